@@ -1,0 +1,1 @@
+"""SIMD integrators and estimators on Numba and NumPy alone. Private to fastepi."""
