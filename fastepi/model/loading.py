@@ -1,0 +1,39 @@
+"""Finding a model by name or path."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from ..errors import InputError, unknown
+from .document import read_toml
+from .model import Model
+
+ModelSource = Model | str | PathLike[str]
+_BUILT_IN = Path(__file__).parent.parent / "models"
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_model(
+    source: ModelSource,
+    preset: str | None = None,
+    set: Mapping[str, float | str] | None = None,
+) -> Model:
+    """Load a built-in model by name or a model file by path, then apply `preset` and `set`."""
+    return find_model(source, Path()).with_values(set, preset=preset)
+
+
+def find_model(source: ModelSource, folder: Path) -> Model:
+    """`source` as a model, with a relative path taken from `folder`."""
+    if isinstance(source, Model):
+        return source
+    if source in built_in_names():
+        return Model._from_document(
+            read_toml(_BUILT_IN / f"{source}.toml"), str(source), str(source)
+        )
+    path = folder / Path(source).expanduser()
+    if not path.suffix and not path.is_file() and Path(source).name == str(source):
+        raise InputError(unknown("model", str(source), built_in_names()))
+    return Model._from_document(read_toml(path), path.stem, str(path))

@@ -1,0 +1,272 @@
+"""A model: its declaration, the values in force, and the equations that follow from them."""
+
+from __future__ import annotations
+
+import dataclasses
+import graphlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from ..errors import InputError, located, unknown
+from .document import place_of, plain, validate
+from .expr import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols
+from .parser import parse
+from .reader import read_structure
+from .schema import ValueEntry
+from .structure import Structure, Value
+from .text import to_text
+
+
+class Model:
+    """A compartmental model. Its keyword arguments are the tables of a model file.
+
+    >>> sir = Model(
+    ...     parameters={"beta": 0.5, "gamma": 0.2},
+    ...     states={"S": 999, "I": 1, "R": 0},
+    ...     flows={
+    ...         "infection": {"from": "S", "to": "I", "rate": "beta * S * I / 1000"},
+    ...         "recovery": {"from": "I", "to": "R", "rate": "gamma * I"},
+    ...     },
+    ... )
+
+    A model never changes; `with_values` gives a new one.
+    """
+
+    _structure: Structure
+    _document: dict[str, Any]  # self-contained: with `_overrides` it rebuilds the model anywhere
+    _overrides: dict[str, str | float]
+    _file: str | None
+
+    def __init__(self, name: str | None = None, **tables: Any) -> None:
+        self._load(plain({"name": name, **tables} if name else tables), "model", None)
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any], name: str, file: str | None) -> Model:
+        model = cls.__new__(cls)
+        model._load(document, name, file)
+        return model
+
+    def _load(self, document: dict[str, Any], name: str, file: str | None) -> None:
+        with located(file=file):
+            self._structure = read_structure(document, name)
+            self._document = {**document, "name": self._structure.name}
+            self._overrides, self._file = {}, file
+            self._check()
+
+    @property
+    def name(self) -> str:
+        return self._structure.name
+
+    @property
+    def about(self) -> str:
+        return self._structure.about
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter's value."""
+        return {name: self._numbers[name] for name in self._structure.parameters}
+
+    @property
+    def states(self) -> dict[str, float]:
+        """Each state's initial value, in the model's order."""
+        return {name: self._numbers[name] for name in self._structure.states}
+
+    @property
+    def flows(self) -> list[str]:
+        return list(self._structure.flows)
+
+    @property
+    def presets(self) -> list[str]:
+        return list(self._structure.presets)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The declared range of each parameter that has one."""
+        return {name: p.range for name, p in self._structure.parameters.items() if p.range}
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """The values that are assumed, corrected, derived or tuned rather than published."""
+        return {name: value.mark for name, value in self._values.items() if value.mark}
+
+    def with_values(
+        self, values: Mapping[str, float | str] | None = None, *, preset: str | None = None
+    ) -> Model:
+        """A copy with a preset applied, then `values` for parameters and initial states."""
+        changes: dict[str, Value] = {}
+        if preset is not None:
+            if preset not in self._structure.presets:
+                none = f"unknown preset {preset!r}; {self.name} has no presets"
+                raise InputError(unknown("preset", preset, self.presets) if self.presets else none)
+            changes |= self._structure.presets[preset]
+        for name, source in plain(values or {}).items():
+            self._require_value(name)
+            try:
+                expr = parse(validate(ValueEntry, {"value": source}).value)
+                self._require_names(expr)
+            except InputError as error:
+                raise InputError(f"{name}: {error.cause}") from None
+            changes[name] = Value(expr)
+        if not changes:
+            return self
+        model = self._with_structure(
+            parameters=_changed(self._structure.parameters, changes),
+            states=_changed(self._structure.states, changes),
+        )
+        model._overrides |= {
+            name: new.expr.value if new.expr.op == "const" else to_text(new.expr)
+            for name, new in changes.items()
+        }
+        return model
+
+    def with_infections(self, flows: Iterable[str]) -> Model:
+        """A copy in which exactly these flows are new infections, for R0."""
+        declared, marked = self._document.get("flows", {}), list(flows)
+        for name in marked:
+            if name not in declared:
+                raise InputError(unknown("flow", name, declared))
+        entries = {name: {**entry, "infection": name in marked} for name, entry in declared.items()}
+        model = Model._from_document({**self._document, "flows": entries}, self.name, self._file)
+        return model.with_values(self._overrides)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self.states)} states, {len(self.parameters)} parameters>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: vars(self)[key] for key in ("_structure", "_document", "_overrides", "_file")}
+
+    # The rest serves the layers above and is not public.
+
+    def _with_structure(self, **parts: Any) -> Model:
+        """A checked copy with these parts of the structure exchanged."""
+        model = Model.__new__(Model)
+        model._structure = dataclasses.replace(self._structure, **parts)
+        model._document, model._file = self._document, self._file
+        model._overrides = dict(self._overrides)
+        model._check()
+        return model
+
+    def _varying(self, names: Iterable[str]) -> Model:
+        """A model in which each of `names` is an input, even if it was defined by an expression."""
+        names = list(names)
+        for name in names:
+            self._require_value(name)
+        return self.with_values({n: self._numbers[n] for n in names if n not in self._inputs})
+
+    def _require_value(self, name: str) -> None:
+        if name in self._structure.lets:
+            raise InputError(
+                f"{name!r} is defined in [let]; only parameters and states take values"
+            )
+        if name not in self._values:
+            raise InputError(unknown("parameter or state", name, self._values))
+
+    def _require_names(self, expr: Expr) -> None:
+        for name in symbols(expr):
+            if name != "t" and name not in self._names:
+                raise InputError(unknown("name", name, self._names))
+
+    @cached_property
+    def _values(self) -> dict[str, Value]:
+        return {**self._structure.parameters, **self._structure.states}
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        """Every name, with the table that defines it."""
+        s = self._structure
+        tables = {"parameters": s.parameters, "states": s.states, "let": s.lets, "flows": s.flows}
+        return {name: table for table, names in tables.items() for name in names}
+
+    @cached_property
+    def _inputs(self) -> dict[str, float]:
+        """The parameters and initial states given as plain numbers: all that a kernel reads."""
+        return {name: v.expr.value for name, v in self._values.items() if v.expr.op == "const"}
+
+    @cached_property
+    def _definitions(self) -> dict[Expr, Expr]:
+        """Lets, flows and derived parameters, in terms of input parameters, states and t."""
+        s = self._structure
+        derived = {name: p.expr for name, p in s.parameters.items() if name not in self._inputs}
+        return self._resolve({**derived, **s.lets, **{n: f.rate for n, f in s.flows.items()}})
+
+    def _expand(self, *exprs: Expr) -> list[Expr]:
+        """`exprs` in terms of input parameters, states and t."""
+        return replace(exprs, self._definitions, simplify=False)
+
+    @cached_property
+    def _derivatives(self) -> dict[str, Expr]:
+        """Each state's rate of change, expanded."""
+        s = self._structure
+        rates = {name: s.equations.get(name, ZERO) for name in s.states}
+        for name, flow in s.flows.items():
+            for state, change in flow.changes.items():
+                amount = abs(change) * sym(name)
+                rates[state] = rates[state] + amount if change > 0 else rates[state] - amount
+        return dict(zip(rates, self._expand(*rates.values()), strict=True))
+
+    @cached_property
+    def _initial(self) -> dict[str, Expr]:
+        """Each state's initial value in terms of inputs; there, a state's name is its input."""
+        states = self._structure.states
+        derived = [name for name in states if name not in self._inputs]
+        written = replace(self._expand(*(states[name].expr for name in derived)), {TIME: const(0)})
+        resolved = self._resolve(dict(zip(derived, written, strict=True)))
+        return {name: resolved.get(sym(name), sym(name)) for name in states}
+
+    @cached_property
+    def _numbers(self) -> dict[str, float]:
+        parameters = self._structure.parameters
+        exprs = [*self._expand(*map(sym, parameters)), *self._initial.values()]
+        return dict(zip(self._values, map(float, evaluate(exprs, self._inputs)), strict=True))
+
+    def _resolve(self, definitions: Mapping[str, Expr]) -> dict[Expr, Expr]:
+        needs = {n: [m for m in symbols(e) if m in definitions] for n, e in definitions.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            place = place_of(self._names[cycle[0]], cycle[0])
+            raise InputError(
+                f"these definitions form a cycle: {' -> '.join(cycle)}", place
+            ) from None
+        resolved: dict[Expr, Expr] = {}
+        for name in order:
+            resolved[sym(name)] = replace([definitions[name]], resolved, simplify=False)[0]
+        return resolved
+
+    def _require_constant(self, expr: Expr, what: str) -> None:
+        for name in symbols(*self._expand(expr)):
+            if name == "t" or name in self._structure.states:
+                raise InputError(f"{what} cannot depend on {name!r}, which changes over time")
+
+    def _check(self) -> None:
+        s = self._structure
+        for name, parameter in s.parameters.items():
+            if name not in self._inputs:
+                with located(place_of("parameters", name)):
+                    self._require_constant(parameter.expr, "a parameter, unlike a [let] name,")
+        for name, event in s.events.items():
+            for time in event.times:
+                with located(place_of("events", name, "at")):
+                    self._require_constant(time, "an event's time")
+        for name, number in self._numbers.items():
+            place = place_of(self._names[name], name)
+            if not math.isfinite(number):
+                raise InputError(f"{to_text(self._values[name].expr)} comes to {number}", place)
+            if number < 0 and name in s.states and not s.states[name].signed:
+                raise InputError(
+                    f"starts at {number:g}; if it may be negative, write "
+                    f"{name} = {{ value = ..., signed = true }}",
+                    place,
+                )
+
+
+def _changed(values: Mapping[str, Value], changes: Mapping[str, Value]) -> dict[str, Value]:
+    return {
+        name: dataclasses.replace(old, expr=changes[name].expr, mark=changes[name].mark)
+        if name in changes
+        else old
+        for name, old in values.items()
+    }
