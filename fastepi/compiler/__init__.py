@@ -1,0 +1,1 @@
+"""From a model and its outputs to a cached Numba kernel."""

@@ -1,0 +1,143 @@
+"""Assembling the kernels' description of a problem from a model and its reducers."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from fastepi_kernels.system import SPARSE_LIMIT, System, Tape
+
+from ..model.calculus import directional, jacobian
+from ..model.expr import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    depending_on,
+    substitute,
+    sym,
+    symbols,
+    walk,
+    where,
+)
+from ..model.model import Model
+from .lowering import lower
+from .magnitude import magnitude
+from .matrices import Matrices
+from .rearrange import rearrange
+from .reducers import Reducers, initial_input, slot
+from .timing import MIDDLE, analyse_timing
+
+_CHANGING_SLOTS = ("mark", "fold", "daily", "datum", "v")
+
+
+@dataclass(frozen=True)
+class Assembly:
+    system: System
+    inputs: list[str]  # the symbol in each of the kernel's input places
+    weights: list[Expr]  # the shared matrices, in inputs
+    may_hide_pulses: bool
+
+
+def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit: bool) -> Assembly:
+    """`varied` names the input symbols that differ between members."""
+    states = list(model.states)
+    integrands = list(dict.fromkeys([*reducers.totals, *reducers.dailies]))
+    timing = analyse_timing([*model._derivatives.values(), *integrands, *reducers.peaks], states)
+    components = len(states) + len(integrands)
+    rates, peaks = timing.frozen[:components], timing.frozen[components:]
+    along = {state: slot("v", i) for i, state in enumerate(states)}
+    slopes = directional(peaks, {**along, "t": ONE})
+    dynamic = {
+        "rates": rates,
+        "magnitudes": [magnitude(x, states) for x in rates[len(states) :]],
+        "jump": _jump(model),
+        "marks": [
+            x if time is None else where(build("eq", TIME, time), x, slot("mark", i))
+            for i, (x, time) in enumerate(reducers.marks)
+        ],
+        "grid": [update for _, update in reducers.folds] + reducers.stored,
+        "peaks": [part for pair in zip(peaks, slopes, strict=True) for part in pair],
+    }
+    pattern = None
+    if implicit:
+        drift = directional(rates, {"t": ONE})
+        dynamic["drift"] = drift if any(rate is not ZERO for rate in drift) else []
+        if components <= SPARSE_LIMIT:
+            entries = {
+                (i, j): entry
+                for i, row in enumerate(jacobian(rates, states))
+                for j, entry in enumerate(row)
+                if entry is not ZERO
+            }
+            pattern, dynamic["jacobian"] = tuple(entries), list(entries.values())
+        else:
+            dynamic["jacobian"] = directional(rates, along)
+
+    tapes, constants, matrices = _lower_dynamic(dynamic, states, varied)
+    event_times = [time for event in model._structure.events.values() for time in event.times]
+    mark_times = [time for _, time in reducers.marks if time is not None]
+    initial = substitute(model._initial.values(), {s: initial_input(s) for s in states})
+    static = {
+        "initial": initial + [start for start, _ in reducers.folds],
+        "stops": list(dict.fromkeys([*timing.stops, *model._expand(*event_times), *mark_times])),
+        "constants": constants,
+    }
+    names = symbols(*(expr for exprs in static.values() for expr in exprs))
+    inputs = [name for name in names if name != MIDDLE.value]
+    places = {sym(name): ("p", i) for i, name in enumerate(inputs)} | {MIDDLE: ("mid", 0)}
+    tapes |= {name: lower(exprs, places.get) for name, exprs in static.items()}
+    system = System(
+        inputs=len(inputs) + 1,  # the last takes varied values that nothing reads
+        states=len(states),
+        signed=tuple(i for i, state in enumerate(model._structure.states.values()) if state.signed),
+        totals=tuple(len(states) + integrands.index(x) for x in reducers.totals),
+        dailies=tuple(len(states) + integrands.index(x) for x in reducers.dailies),
+        folds=len(reducers.folds),
+        pattern=pattern,
+        **tapes,
+    )
+    return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses)
+
+
+def _jump(model: Model) -> list[Expr]:
+    """The states after whichever events fall at t, applied in the order declared."""
+    if not model._structure.events:
+        return []
+    current = {state: sym(state) for state in model.states}
+    for event in model._structure.events.values():
+        now = ZERO
+        for time in model._expand(*event.times):
+            now = now | build("eq", TIME, time)
+        values = substitute(model._expand(*event.assignments.values()), current)
+        for state, value in zip(event.assignments, values, strict=True):
+            current[state] = where(now, value, current[state])
+    return list(current.values())
+
+
+def _lower_dynamic(
+    groups: dict[str, list[Expr]], states: Sequence[str], varied: Collection[str]
+) -> tuple[dict[str, Tape], list[Expr], Matrices]:
+    """Tapes that read whatever is constant within a segment from one shared list."""
+    roots = [expr for exprs in groups.values() for expr in exprs]
+    places = {sym(state): ("y", i) for i, state in enumerate(states)} | {TIME: ("t", 0)}
+    for name in symbols(*roots):
+        group, _, index = name[1:].partition(":")
+        if name.startswith("#") and group in _CHANGING_SLOTS:
+            places[sym(name)] = (group, int(index))
+    moving = [symbol.value for symbol in places]
+    particular = depending_on(roots, [*moving, *varied, MIDDLE.value])
+    matrices = Matrices(set(walk(roots)) - particular)
+    rewritten = {
+        name: rearrange(exprs, depending_on(exprs, moving), matrices)
+        for name, exprs in groups.items()
+    }
+    changing = depending_on([expr for exprs in rewritten.values() for expr in exprs], moving)
+    constants: dict[Expr, int] = {}
+
+    def locate(f: Expr) -> tuple[str, int] | None:
+        if f in changing or f.op in ("const", "row"):
+            return places.get(f)
+        return "c", constants.setdefault(f, len(constants))
+
+    tapes = {name: lower(exprs, locate, matrices, fuse=True) for name, exprs in rewritten.items()}
+    return tapes, list(constants), matrices

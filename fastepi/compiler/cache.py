@@ -1,0 +1,122 @@
+"""Compiled kernels, kept in memory and on disk under a hash of everything that they contain."""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import sys
+import threading
+import types
+import uuid
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import fastepi_kernels
+from fastepi_kernels.system import Frame
+
+# Numba caches only functions that have a source file. `body` is the staged kernel.
+_SOURCE = "def kernel(frame):\n    body(frame)\n"
+_ALIGNMENT = 64
+
+_kernels: dict[str, "Kernel"] = {}
+_lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A child must not inherit a compiler that is halfway through its work.
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("FASTEPI_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "fastepi"
+
+
+class Kernel:
+    """A compiled function of one `Frame`. Calls release the GIL and may overlap."""
+
+    def __init__(self, compiled: Any) -> None:
+        self.compiled = compiled
+        self.address: int = compiled.address
+        self._call = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
+        question = np.zeros(len(Frame), np.int64)
+        self._call(question.ctypes.data)
+        self._doubles = int(question[Frame.WORKSPACE])
+        self._local = threading.local()
+
+    def workspace(self) -> NDArray[np.float64]:
+        """New scratch memory for one call at a time."""
+        buffer = np.zeros(self._doubles + _ALIGNMENT)
+        return buffer[-buffer.ctypes.data % _ALIGNMENT // 8 :]
+
+    def __call__(self, arguments: dict[Frame, NDArray[Any] | int]) -> None:
+        local = self._local
+        if not hasattr(local, "frame"):
+            local.workspace, local.frame = self.workspace(), np.zeros(len(Frame), np.int64)
+            local.frame[Frame.WORKSPACE] = local.workspace.ctypes.data
+            local.address = local.frame.ctypes.data
+        for place, value in arguments.items():
+            local.frame[place] = value if isinstance(value, int) else value.ctypes.data
+        self._call(local.address)
+
+
+def load_kernel(emit: Callable[..., None], *contents: Any) -> Kernel:
+    """The kernel that `emit(emitter, frame, *contents)` writes; `contents` is plain data."""
+    from fastepi_kernels.target import lane_count
+
+    width = lane_count()
+    identity = repr((_toolchain(), width, emit.__name__, contents))
+    key = hashlib.sha256(identity.encode()).hexdigest()[:40]
+    if key not in _kernels:
+        with _lock:
+            if key not in _kernels:
+                _kernels[key] = Kernel(
+                    _compile(key, lambda e, frame: emit(e, frame, *contents), width)
+                )
+    return _kernels[key]
+
+
+@cache
+def _toolchain() -> str:
+    import llvmlite
+    import numba
+
+    from fastepi_kernels.target import cpu
+
+    digest = hashlib.sha256(repr((numba.__version__, llvmlite.__version__, cpu())).encode())
+    for path in sorted(Path(fastepi_kernels.__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _compile(key: str, emit: Callable[..., None], width: int) -> Any:
+    from numba import cfunc
+
+    from fastepi_kernels.entry import SIGNATURE, kernel_body
+
+    # One folder to a key leaves one entry in Numba's index, so processes need no lock.
+    path = cache_folder() / "kernels" / key / f"fastepi_kernel_{key}.py"
+    module = sys.modules[path.stem] = types.ModuleType(path.stem)
+    vars(module)["body"] = kernel_body(emit, width)
+    exec(compile(_SOURCE, str(path), "exec"), vars(module))
+    try:
+        _write_once(path)
+        return cfunc(SIGNATURE, cache=True)(module.kernel)
+    except Exception:
+        # The cache is unwritable or damaged, which must cost only time.
+        shutil.rmtree(path.parent, ignore_errors=True)
+        return cfunc(SIGNATURE)(module.kernel)
+
+
+def _write_once(path: Path) -> None:
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+        partial.write_text(_SOURCE)
+        partial.replace(path)

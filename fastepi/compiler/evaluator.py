@@ -1,0 +1,82 @@
+"""From rows of parameter values to a study's outputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.expr import evaluate
+from ..model.model import Model
+from .direct_outputs import DirectContext
+from .integrator import Integrator
+from .outputs import Outputs
+from .solver import Solver
+
+
+@dataclass(frozen=True)
+class OutputSpec:
+    """An output's dimensions after `member`, in order, each with its labels."""
+
+    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.coords)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.coords.values())
+
+
+@dataclass(frozen=True)
+class Batch:
+    status: NDArray[np.uint8]
+    values: dict[str, NDArray[np.float64]]  # members first; NaN for a failed member
+
+
+class Evaluator:
+    """Checks `outputs` when made, and compiles when first called. Threads may share one."""
+
+    def __init__(
+        self,
+        model: Model,
+        outputs: Mapping[str, str | float],
+        days: int | None,
+        solver: Solver,
+        varied: Sequence[str] = (),
+    ) -> None:
+        self.model, self.varied = model._varying(varied), list(varied)
+        self._outputs = Outputs(outputs, DirectContext(self.model, self.varied, days, solver))
+        over_time = OutputSpec({"time": range((days or 0) + 1)})
+        self.specs = {n: over_time if self._outputs.is_series(n) else OutputSpec() for n in outputs}
+        reducers = self._outputs.reducers
+        self.integrator = (
+            Integrator(self.model, reducers, days, solver, varied) if days and reducers else None
+        )
+
+    @property
+    def rtol(self) -> float | None:
+        """The tolerance in force, which an output may have tightened; None with no integration."""
+        return self.integrator.rtol if self.integrator else None
+
+    def __call__(self, rows: NDArray[np.float64]) -> Batch:
+        """`rows` is members x varied."""
+        count = len(rows)
+        status = np.zeros(count, np.uint8)
+        # Contiguous columns, so that NumPy rounds the same way whatever the batch.
+        known = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))
+        if self.integrator:
+            solution = self.integrator.run(rows)
+            status, known = solution.status, known | solution.results
+        known |= {symbol: compute(rows) for symbol, compute in self._outputs.direct.items()}
+        columns = {name: a[:, None] if a.ndim == 1 else a for name, a in known.items()}
+        computed = evaluate(self._outputs.formulas.values(), self.model._inputs | columns)
+        values = {}
+        for (name, spec), value in zip(self.specs.items(), computed, strict=True):
+            shape = (count, *(spec.shape or (1,)))
+            if np.shape(value) != shape or status.any():
+                value = np.where(status[:, None] == 0, np.broadcast_to(value, shape), np.nan)
+            values[name] = value.reshape(count, *spec.shape)
+        return Batch(status, values)

@@ -1,0 +1,95 @@
+"""What to keep of a trajectory. Each request returns a symbol that names its result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from ..model.expr import TIME, Expr, build, const, replace, sym, where
+
+Item = TypeVar("Item")
+
+# Inputs that every kernel is offered besides the model's own.
+RTOL, ATOL = sym("#rtol"), sym("#atol")
+
+
+def slot(group: str, index: int | str) -> Expr:
+    """A symbol that no model can define."""
+    return sym(f"#{group}:{index}")
+
+
+def initial_input(state: str) -> Expr:
+    """The input that holds a state's initial value, as opposed to the state itself."""
+    return slot("initial", state)
+
+
+@dataclass
+class Reducers:
+    """Expressions given here are expanded: in input parameters, states and t.
+
+    Those taken on the grid of whole days (`series`, `fold`) may also use `daily` and `datum`.
+    """
+
+    marks: list[tuple[Expr, Expr | None]] = field(default_factory=list)
+    totals: list[Expr] = field(default_factory=list)
+    peaks: list[Expr] = field(default_factory=list)
+    dailies: list[Expr] = field(default_factory=list)
+    stored: list[Expr] = field(default_factory=list)
+    folds: list[tuple[Expr, Expr]] = field(default_factory=list)  # initial value, update
+    needed_rtol: float = 1.0
+    _known_folds: dict[tuple[Expr, ...], list[Expr]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.marks or self.totals or self.peaks or self.stored or self.folds)
+
+    def final(self, x: Expr) -> Expr:
+        return slot("mark", _index(self.marks, (x, None)))
+
+    def at(self, x: Expr, time: Expr) -> Expr:
+        return slot("mark", _index(self.marks, (x, time)))
+
+    def total(self, x: Expr) -> Expr:
+        return slot("total", _index(self.totals, x))
+
+    def peak(self, x: Expr) -> tuple[Expr, Expr]:
+        """The largest value and its time."""
+        index = _index(self.peaks, x)
+        return slot("peak", index), slot("peak_time", index)
+
+    def series(self, x: Expr) -> Expr:
+        return slot("series", _index(self.stored, x))
+
+    def daily(self, x: Expr) -> Expr:
+        """For use on the grid: the integral of x over the past day, and 0 on day 0."""
+        return slot("daily", _index(self.dailies, x))
+
+    def datum(self, row: int) -> Expr:
+        """For use on the grid: today's entry in this row of the `data` that a run is given."""
+        return slot("datum", row)
+
+    def fold(
+        self, initial: Sequence[Expr | float], update: Callable[..., Sequence[Expr]]
+    ) -> list[Expr]:
+        """Carry values from day to day. `update` maps yesterday's to today's."""
+        start = [const(value) for value in initial]
+        before = [slot("before", i) for i in range(len(start))]
+        updates = update(*before)
+        key = (*start, *updates)
+        if key not in self._known_folds:
+            own = [slot("fold", len(self.folds) + i) for i in range(len(start))]
+            renamed = replace(updates, dict(zip(before, own, strict=True)), simplify=False)
+            self.folds += zip(start, renamed, strict=True)
+            self._known_folds[key] = own
+        return self._known_folds[key]
+
+    def sum_days(self, x: Expr) -> Expr:
+        """The sum of x over the grid."""
+        return self.fold([0.0], lambda so_far: [so_far + x])[0]
+
+    def on_day(self, x: Expr, day: Expr) -> Expr:
+        return self.fold([float("nan")], lambda kept: [where(build("eq", TIME, day), x, kept)])[0]
+
+
+def _index(items: list[Item], item: Item) -> int:
+    if item not in items:
+        items.append(item)
+    return items.index(item)

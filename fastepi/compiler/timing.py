@@ -1,0 +1,80 @@
+"""Where a right-hand side switches in time, found from its expressions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ..model.expr import COMPARISONS, ONE, TIME, ZERO, Expr, build, depending_on, replace, sym, walk
+
+MIDDLE = sym("#middle")
+_MOST_PIECES = 4096
+# Through these, a function of time stays as plain to a step as it was.
+_GENTLE = ("add", "sub", "neg", "mul", "dot", "sin", "cos", "where", "and", "or", "not")
+
+Line = tuple[Expr, Expr]  # slope and intercept, in parameters
+
+
+@dataclass(frozen=True)
+class Timing:
+    stops: list[Expr]
+    frozen: list[Expr]  # the roots, with each switch taken at the middle of the segment
+    may_hide_pulses: bool  # time enters in a way that a long step could jump over
+
+
+def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
+    timed, stateful = depending_on(roots, ["t"]), depending_on(roots, states)
+    # For each piecewise linear function of time, every line that it may follow.
+    lines: dict[Expr, list[Line]] = {TIME: [(ONE, ZERO)]}
+    stops: dict[Expr, None] = {}
+    switches: list[Expr] = []
+    stepwise: set[Expr] = set()
+    hidden = False
+    for f in walk(roots):
+        if f not in timed or f is TIME:
+            continue
+        varying = [arg for arg in f.args if arg in timed and arg not in stepwise]
+        known = f not in stateful and all(arg in lines for arg in f.args if arg in timed)
+        parts = [lines.get(arg, [(ZERO, arg)]) for arg in f.args]
+        if known and f.op in (*COMPARISONS, "min", "max", "abs"):
+            other = parts[1] if len(parts) > 1 else [(ZERO, ZERO)]
+            gaps = _combine("sub", parts[0], other) or []
+            stops |= {-level / slope: None for slope, level in gaps if slope is not ZERO}
+            known = bool(gaps)
+        if known and f.op in COMPARISONS:
+            switches.append(f)
+        if not varying or (known and f.op in COMPARISONS):
+            stepwise.add(f)
+        if known and (own := _lines_of(f, parts)):
+            lines[f] = own
+        elif f not in stepwise and f.op not in _GENTLE:
+            sharp = varying if f.op != "div" else [arg for arg in varying if arg is f.args[1]]
+            squared = f.op == "pow" and f.args[1].op == "const" and f.args[1].value in (2, 3)
+            hidden |= not squared and any(arg not in stateful for arg in sharp)
+    at_middle = dict(zip(switches, replace(switches, {TIME: MIDDLE}, simplify=False), strict=True))
+    return Timing(list(stops), replace(roots, at_middle, simplify=False), hidden)
+
+
+def _lines_of(f: Expr, parts: list[list[Line]]) -> list[Line] | None:
+    if f.op in (*COMPARISONS, "and", "or", "not"):
+        return [(ZERO, ZERO), (ZERO, ONE)]
+    if f.op in ("min", "max", "where"):
+        return list(dict.fromkeys(parts[-2] + parts[-1]))
+    if f.op in ("neg", "abs"):
+        return [(-slope, -level) for slope, level in parts[0]] + (parts[0] if f.op == "abs" else [])
+    return _combine(f.op, *parts) if f.op in ("add", "sub", "mul", "div") else None
+
+
+def _combine(op: str, left: list[Line], right: list[Line]) -> list[Line] | None:
+    if len(left) * len(right) > _MOST_PIECES:
+        return None
+    combined: dict[Line, None] = {}
+    for a, b in left:
+        for c, d in right:
+            if op in ("add", "sub"):
+                combined[build(op, a, c), build(op, b, d)] = None
+            elif c is ZERO:
+                combined[build(op, a, d), build(op, b, d)] = None
+            elif op == "mul" and a is ZERO:
+                combined[b * c, b * d] = None
+            else:
+                return None
+    return list(combined)
