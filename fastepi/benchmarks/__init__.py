@@ -1,0 +1,1 @@
+"""What `fastepi bench` measures."""

@@ -1,0 +1,1 @@
+"""Surveillance files and downloads."""

@@ -1,0 +1,1 @@
+"""Studies, designs, tasks, the store and queries."""

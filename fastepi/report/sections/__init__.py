@@ -1,0 +1,1 @@
+"""How each kind of result is presented. Every module has `sections(result)`."""
