@@ -1,5 +1,8 @@
 """One look for every figure."""
 
+import io
+import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +19,8 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "font.size": 9,
     "legend.frameon": False,
+    "svg.fonttype": "none",  # text stays text, which is smaller and can be edited
+    "svg.hashsalt": "fastepi",  # the same figure gives the same file
     "text.parse_math": False,  # a user's $ is a dollar sign
 }
 
@@ -25,3 +30,11 @@ def drawn(draw: Callable[[Figure], None], size: tuple[float, float]) -> Figure:
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
     return figure
+
+
+def to_svg(figure: Figure) -> bytes:
+    stream = io.StringIO()
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw the text
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", stream.getvalue()).encode("utf-8", "replace")

@@ -1,0 +1,54 @@
+"""The parts of a page that say what was run, and with what."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from typing import Any
+
+from .._version import __version__
+from ..analysis.result import Result
+from ..ensemble.study import Study
+from ..errors import shorten
+from .markup import grid, paragraph
+
+_LIBRARIES = ("numpy", "scipy", "numba", "SALib")
+_SHOWN_ELSEWHERE = ("title", "about", "vary", "outputs")
+_ITEMS_SHOWN = 24
+
+
+def settings(study: Study) -> str:
+    keys = {k: v for k, v in study._document.items() if k not in _SHOWN_ELSEWHERE}
+    parts = [grid(["setting", "value"], _flattened(keys))]
+    if study._vary:
+        varied = [(name, str(distribution)) for name, distribution in study._vary.items()]
+        parts.append(grid(["varied", "distribution"], varied))
+    if study.outputs:
+        parts.append(
+            grid(["output", "definition"], [(n, str(o)) for n, o in study.outputs.items()])
+        )
+    return "\n".join(parts)
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and len(value) > _ITEMS_SHOWN:
+            yield prefix + key, f"{len(value):,} values"
+        else:
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+            yield prefix + key, shorten(text, 1000)
+
+
+def methods(study: Study, result: Result) -> str:
+    """A result adds sentences of its own in `_methods`."""
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    sentences = [
+        *getattr(result, "_methods", ()),
+        f"The seed was {study.seed}.",
+        f"The analysis used fastepi {__version__} on Python {platform.python_version()}, "
+        f"with {versions}.",
+    ]
+    return paragraph(" ".join(sentences))
