@@ -1,0 +1,55 @@
+"""libRoadRunner's CVODE, on the model exported as SBML."""
+
+from typing import Any
+
+import numpy as np
+import roadrunner
+
+from ...model.model import Model
+from ...model.sbml import to_sbml
+from ...model.text import to_text
+from ..problem import Problem
+from ..workloads import Array
+from . import ABSOLUTE, Contender, Run
+
+
+class Adapter(Contender):
+    variants = [("CVODE BDF", absolute) for absolute in ABSOLUTE]
+    members = 256
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        initial, coefficients = problem.arguments(problem.workload.sample(1))
+        self._states = [f"y{i}" for i in range(initial.shape[1])]
+        self._parameters = [f"p{i}" for i in range(coefficients.shape[1])]
+        model = Model(
+            parameters=dict(zip(self._parameters, coefficients[0], strict=True)),
+            states=dict(zip(self._states, initial[0], strict=True)),
+            equations=dict(zip(self._states, map(to_text, problem.rates), strict=True)),
+        )
+        roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+        self._solver = roadrunner.RoadRunner(to_sbml(model))
+        self._solver.timeCourseSelections = self._states[-1:]
+
+    def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:
+        solver, problem = self._solver, self.problem
+        model = solver.model
+        places = np.array(
+            [model.getGlobalParameterIds().index(p) for p in self._parameters], np.int32
+        )
+
+        def run(rows: Array) -> Array:
+            solver.integrator.maximum_num_steps = 50_000
+            solver.integrator.relative_tolerance = tolerance
+            solver.integrator.absolute_tolerance = tolerance * variant[1]
+            counted = np.full(len(rows), np.nan)
+            for i, coefficients in enumerate(problem.arguments(rows)[1]):
+                solver.reset()
+                model.setGlobalParameterValues(places, coefficients)
+                try:
+                    counted[i] = solver.simulate(0, problem.days, 2)[-1, 0]
+                except RuntimeError:
+                    continue
+            return counted
+
+        return run

@@ -1,0 +1,29 @@
+"""fastepi, through the same evaluator that a study uses."""
+
+from typing import Any
+
+from ...compiler.evaluator import Evaluator
+from ...compiler.solver import Solver
+from ..problem import Problem
+from . import ABSOLUTE, Contender, Run
+
+
+class Adapter(Contender):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        methods = ("auto", "rosenbrock") if problem.workload.stiff else ("tsit5", "dop853")
+        self.variants = [(method, absolute) for method in methods for absolute in ABSOLUTE]
+
+    def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:
+        workload, (method, absolute) = self.problem.workload, variant
+        outputs = {"counted": f"total({workload.counted})"}
+        if workload.keep == "waves":
+            outputs["waves"] = f"waves(daily({workload.counted}), skip=20)"
+        else:
+            kept = "series" if workload.keep == "grid" else "final"
+            outputs |= {
+                f"kept{i}": f"{kept}({state})" for i, state in enumerate(workload.model.states)
+            }
+        solver = Solver(method=method, rtol=tolerance, atol=tolerance if absolute == 1 else 0.0)
+        evaluator = Evaluator(workload.model, outputs, workload.days, solver, list(workload.ranges))
+        return lambda rows: evaluator(rows).values["counted"]

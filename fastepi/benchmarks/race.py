@@ -1,0 +1,150 @@
+"""Finding each solver's quickest settings that meet a workload's error, and timing them in turn."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .peers import Contender, Run, contender
+from .problem import Problem
+from .workloads import Array, Workload
+
+_LOOSEST, _TIGHTEST, _PER_DECADE = 2, 14, 4  # tolerances are 10 ** -(rung / _PER_DECADE)
+_REFERENCE_TOLERANCE = 1e-13
+_ROUNDS = 7
+_SECONDS_A_ROUND = 0.15
+
+
+@dataclass(frozen=True)
+class Trial:
+    solver: str
+    settings: str
+    tolerance: float
+    batch: int
+    error: float  # infinite if a member failed
+    microseconds: float  # of one core, for each member
+    variant: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Race:
+    best: dict[str, Trial]  # for a solver that never meets the error, its most accurate trial
+    trials: list[Trial]
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Threads started meanwhile inherit the pin. Time is CPU time, so it is fair without one."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _timed(run: Run, rows: Array) -> tuple[Array, float]:
+    start = time.process_time()
+    values = run(rows)
+    return values, (time.process_time() - start) / len(rows) * 1e6
+
+
+class _Search:
+    def __init__(self, name: str, entrant: Contender, reference: Array) -> None:
+        self.name, self.entrant, self.trials = name, entrant, list[Trial]()
+        self._workload = entrant.problem.workload
+        self._rows = self._workload.sample(entrant.members)
+        self._reference = reference[: entrant.members]
+
+    def measure(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Trial:
+        run = self.entrant.prepare(variant, tolerance, batch)
+        run(self._rows[: max(batch, 1)])
+        values, microseconds = _timed(run, self._rows)
+        for _ in range(min(3, int(0.1e6 / (microseconds * len(values))))):
+            microseconds = min(microseconds, _timed(run, self._rows)[1])
+        errors = np.abs(values / self._reference - 1)
+        error = float(np.quantile(errors, 0.99)) if np.isfinite(errors).all() else math.inf
+        settings = self.entrant.describe(variant)
+        self.trials.append(
+            Trial(self.name, settings, tolerance, batch, error, microseconds, variant)
+        )
+        return self.trials[-1]
+
+    def loosest(self, variant: tuple[Any, ...]) -> None:
+        """Home in on the loosest tolerance that is accurate enough: error goes roughly with it."""
+        fails, passes = _LOOSEST * _PER_DECADE - 1, _TIGHTEST * _PER_DECADE + 1
+        rung = round(-math.log10(self._workload.error) * _PER_DECADE)
+        while passes - fails > 1:
+            rung = min(max(rung, fails + 1), passes - 1)
+            error = self.measure(
+                variant, 10 ** (-rung / _PER_DECADE), self.entrant.batches[0]
+            ).error
+            fails, passes = (fails, rung) if error <= self._workload.error else (rung, passes)
+            decades = min(max(math.log10(error / self._workload.error + 1e-9), -2), 2)
+            rung += round(decades * _PER_DECADE)
+
+    def quickest(self) -> Trial | None:
+        good = [trial for trial in self.trials if trial.error <= self._workload.error]
+        return min(good, key=lambda trial: trial.microseconds, default=None)
+
+    def best(self) -> Trial:
+        for variant in self.entrant.variants:
+            self.loosest(variant)
+        if found := self.quickest():
+            for batch in self.entrant.batches[1:]:
+                self.measure(found.variant, found.tolerance, batch)
+        return self.quickest() or min(self.trials, key=lambda trial: trial.error)
+
+    def ladder(self, variant: tuple[Any, ...], batch: int) -> None:
+        for decade in range(3, 13):
+            self.measure(variant, 10.0**-decade, batch)
+
+
+def race(
+    workload: Workload,
+    peers: list[str | Contender],
+    announce: Callable[[str], None],
+    ladders: bool = False,
+) -> Race:
+    """`ladders` also runs each solver over a range of tolerances, for a work-precision diagram."""
+    problem = Problem(workload)
+    with one_core():
+        own = contender("fastepi", problem)
+        exact = own.prepare(
+            ("rosenbrock" if workload.stiff else "dop853", 0), _REFERENCE_TOLERANCE, 1
+        )
+        reference = exact(workload.sample(Contender.members))
+        searches, best = {}, {}
+        for peer in ("fastepi", *peers):
+            name = peer if isinstance(peer, str) else type(peer).__name__
+            announce(name)
+            entrant = contender(peer, problem) if isinstance(peer, str) else peer
+            search = searches[name] = _Search(name, entrant, reference)
+            best[name] = search.best()
+            for variant in entrant.variants if name == "fastepi" else [best[name].variant]:
+                if ladders:
+                    search.ladder(variant, best[name].batch)
+        best = _side_by_side(workload, best, searches)
+    return Race(best, [trial for search in searches.values() for trial in search.trials])
+
+
+def _side_by_side(
+    workload: Workload, best: dict[str, Trial], searches: dict[str, _Search]
+) -> dict[str, Trial]:
+    """Take turns, so that a busy spell of the machine falls on all alike."""
+    runs = {}
+    for name, trial in best.items():
+        entrant = searches[name].entrant
+        repeats = min(max(int(_SECONDS_A_ROUND * 1e6 / trial.microseconds / entrant.members), 1), 8)
+        run = entrant.prepare(trial.variant, trial.tolerance, trial.batch)
+        runs[name] = run, np.tile(workload.sample(entrant.members), (repeats, 1))
+    rounds = [{name: _timed(*runs[name])[1] for name in best} for _ in range(_ROUNDS)]
+    return {n: replace(trial, microseconds=min(r[n] for r in rounds)) for n, trial in best.items()}
