@@ -1,7 +1,9 @@
 """Output functions that are computed from a member's parameters, outside the study's run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +24,20 @@ class DirectContext:
     varied: Sequence[str]
     days: int | None
     solver: Solver
+    shared: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+
+def _on_use(name: str) -> Callable[[Expr, DirectContext], Direct]:
+    def prepare(call: Expr, context: DirectContext) -> Direct:
+        direct: Direct = getattr(import_module(f"{__package__}.dynamics.outputs"), name)(
+            call, context
+        )
+        return direct
+
+    return prepare
 
 
 # By function name: checks a `call` node, raising `InputError`, and returns what computes it.
-DIRECT_OUTPUTS: dict[str, Callable[[Expr, DirectContext], Direct]] = {}
+DIRECT_OUTPUTS: dict[str, Callable[[Expr, DirectContext], Direct]] = {
+    name: _on_use(name) for name in ("r0",)
+}

@@ -1,0 +1,1 @@
+"""Reproduction numbers, equilibria and long-run behaviour, for many members at once."""
