@@ -1,16 +1,25 @@
-"""Running a study's members into a store."""
+"""Running a study's members into a store, or running those that the store still lacks."""
 
-import warnings
+import errno
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from os import fspath
 from typing import Any
 
-import numpy as np
-
+from ..errors import FastepiError, InputError, warn
+from .running import planning
+from .running.job import Job
+from .running.local import run_locally
+from .running.planning import Plan
+from .storage.chunks import Chunks, Record, Survey
+from .storage.folder import PARTIAL, Folder, LocalFolder, open_folder
+from .storage.header import ROOT, Header, write_header
+from .storage.identity import has_table
+from .storage.layout import LOCK, RECORDS, STATUS
+from .storage.lock import locked
 from .store import Store, StorePath
 from .study import Study
-
-_CHUNK = 16384
 
 
 @dataclass(frozen=True)
@@ -22,52 +31,109 @@ class RunOptions:
 
 
 def run_ensemble(study: Study, path: StorePath, options: RunOptions) -> Store:
-    import dask
-    import zarr
+    """Return the complete store. It is longer than the study if `until` has extended it before."""
+    workers = options.workers
+    if workers is not None and not (hasattr(workers, "__index__") and workers >= 1):
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+    folder = open_folder(fspath(path))
+    # Planned before the lock too, so that a refused run leaves no trace.
+    plan = planning.make_plan(study, folder, options.overwrite)
+    if not plan.existing:
+        planning.require_room(folder, plan.layout, plan.layout.members, options.overwrite)
+    try:
+        with ExitStack() as stack:
+            cluster = None
+            if options.client is not None:
+                from .running.cluster import connect
 
-    design, evaluator = study._design, study._evaluator
-    rows = design.rows(0, min(design.members, 128))
-    rtol = max((evaluator.rtol or 1) / 100, 1e-14)
-    tighter = study._make_evaluator(study._solver.model_copy(update={"rtol": rtol}))
-    usual, tight = evaluator(rows).values, tighter(rows).values
-    errors = {
-        n: np.sqrt(np.mean(np.nan_to_num(usual[n] - tight[n]) ** 2, 0)).tolist() for n in usual
+                cluster = stack.enter_context(connect(options.client))
+            if options.overwrite and isinstance(folder, LocalFolder) and folder.path.is_file():
+                folder.path.unlink()
+            stack.enter_context(locked(folder))
+            plan = planning.make_plan(study, folder, options.overwrite)
+            return _run(plan, folder, cluster, options)
+    except OSError as error:
+        if error.errno in (errno.EROFS, errno.EACCES, errno.EPERM) and plan.existing:
+            store = Store._after_run(folder, plan.header(), plan.study, None)
+            if store._verified().completed == store.members:
+                return store
+        raise FastepiError(
+            f"{folder.name}: cannot be written: {error.strerror or error}. Finished members are "
+            "kept; put this right and run the study again"
+        ) from error
+
+
+def _run(plan: Plan, folder: Folder, cluster: Any, options: RunOptions) -> Store:
+    layout, progress = plan.layout, options.progress or (lambda what, done, total: None)
+    planning.require_distinct_files(folder, layout)
+    survey = Chunks(folder, plan.header()).survey(verify=True) if plan.existing else Survey({}, [])
+    records, completed = dict(survey.records), survey.completed
+    pending = {
+        chunk: records.get(chunk)
+        for chunk in layout.chunks
+        if chunk not in records or records[chunk].members < len(layout.span(chunk))
     }
-    attributes = study._record() | {"parameters": design.names, "outputs": list(study.outputs)}
-    group: Any = zarr.create_group(
-        str(path), overwrite=True, attributes=attributes | {"solver_error": errors}
-    )
+    if plan.existing and pending:
+        planning.require_same_software(plan, folder)
+        planning.require_room(folder, layout, layout.members - completed, replacing=False)
+    if cluster and pending:
+        cluster.check_workers(folder)
+    if survey.damage:
+        places = ", ".join(str(error.place) for error in survey.damage[:3])
+        warn(f"{folder.name}: repairing {len(survey.damage):,} damaged chunk(s), found at {places}")
+    progress("members", completed, layout.members)
 
-    def create(
-        name: str, dims: tuple[str, ...] = (), shape: tuple[int, ...] = (), **more: Any
-    ) -> Any:
-        return group.create_array(
-            name, shape=(design.members, *shape), chunks=(min(_CHUNK, design.members), *shape),
-            dimension_names=("member", *dims), **({"dtype": "f8", "fill_value": np.nan} | more),
-        )  # fmt: skip
+    header = plan.header()
+    if not plan.existing:
+        _clear(folder)
+    write_header(folder, header)
+    job = Job(plan.study, Chunks(folder, header), rows_stored=has_table(plan.record))
+    for chunk in pending.keys() & {int(n) for n in folder.names(RECORDS) if n.isdecimal()}:
+        if chunk not in records:
+            folder.remove(f"{RECORDS}/{chunk}")
+    if job.rows_stored:
+        _write_table(job, list(pending))
 
-    arrays = {name: create(name) for name in design.names}
-    arrays |= {name: create(name, spec.dims, spec.shape) for name, spec in evaluator.specs.items()}
-    arrays["status"] = create("status", dtype="u1", fill_value=1)
-    for dim, labels in {
-        d: c for s in evaluator.specs.values() for d, c in s.coords.items()
-    }.items():
-        kind: Any = str if isinstance(labels[0], str) else "i8"
-        group.create_array(dim, shape=(len(labels),), dtype=kind, dimension_names=(dim,))[:] = (
-            np.array(labels)
-        )
-    with warnings.catch_warnings(action="ignore"):
-        zarr.consolidate_metadata(str(path))
+    def done(record: Record) -> None:
+        nonlocal completed
+        before = records.get(record.chunk)
+        completed += record.members - (before.members if before else 0)
+        records[record.chunk] = record
+        progress("members", completed, layout.members)
 
-    def run_chunk(start: int) -> None:
-        rows = design.rows(start, min(start + _CHUNK, design.members))
-        batch = evaluator(rows)
-        columns = (
-            dict(zip(design.names, rows.T, strict=True)) | batch.values | {"status": batch.status}
-        )
-        for name, values in columns.items():
-            arrays[name][start : start + len(rows)] = values
+    if pending and cluster:
+        cluster.run(folder, header, pending, done)
+    elif pending:
+        run_locally(job, pending, done, options.workers)
+    _remove_partial_files(folder, header)
+    return Store._after_run(folder, header, plan.study, Survey(dict(sorted(records.items())), []))
 
-    tasks = [dask.delayed(run_chunk)(start) for start in range(0, design.members, _CHUNK)]
-    dask.compute(*tasks, scheduler="threads", num_workers=options.workers)
-    return Store(path)
+
+def _clear(folder: Folder) -> None:
+    """The root goes last, so that what an interruption leaves is still known for a store."""
+    keys = [f"{STATUS}/{name}" for name in folder.names(STATUS)]
+    keys += sorted(folder.names(), key=lambda name: name == ROOT)
+    for key in keys:
+        if key not in (STATUS, LOCK):
+            folder.remove(key)
+
+
+def _write_table(job: Job, chunks: list[int]) -> None:
+    """Tasks read their rows from the store, so that none has to carry them."""
+    layout = job.layout
+    for chunk in chunks:
+        span = layout.span(chunk)
+        rows = job.design.rows(span.start, span.stop)
+        for name, values in zip(layout.parameters, rows.T, strict=True):
+            column = layout.empty(name, layout.chunk_members)
+            column[: len(span)] = values
+            job.chunks.write_variable(name, chunk, column)
+
+
+def _remove_partial_files(folder: Folder, header: Header) -> None:
+    """What killed runs and killed workers were writing."""
+    if isinstance(folder, LocalFolder):
+        for directory in (".", *header.layout.variables, *header.layout.dimensions):
+            for name in folder.names(directory):
+                if name.endswith(PARTIAL):
+                    folder.remove(f"{directory}/{name}")

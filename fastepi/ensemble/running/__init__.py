@@ -1,0 +1,1 @@
+"""Filling a store: on local threads, or on a dask cluster."""

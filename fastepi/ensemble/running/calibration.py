@@ -1,0 +1,52 @@
+"""How far the solver's own error moves each output, measured on a few members."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...compiler.solver import TIGHTEST_RTOL
+from ..study import Study
+
+_SAMPLE = 128
+_SAMPLE_BYTES = 2**25
+_STRETCHES = 8
+_TIGHTENING = 100
+
+
+def _sample(study: Study, count: int) -> NDArray[np.float64]:
+    design = study._design
+    if design.kind == "sobol":
+        # The same rows whatever n is, so that an extended store equals one run at that length.
+        if design.members < count:
+            longer = study._table("design") | {"n": _SAMPLE, "until": None, "max_n": None}
+            design = study._changed(design=longer)._design
+        return design.rows(0, count)
+    if design.members <= count:
+        return design.rows(0, design.members)
+    stretches = min(_STRETCHES, count)
+    length = count // stretches
+    starts = np.linspace(0, design.members - length, stretches).astype(int).tolist()
+    return np.concatenate([design.rows(start, start + length) for start in starts])
+
+
+def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
+    """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
+    evaluator = study._evaluator
+    if evaluator.rtol is None:
+        return {name: np.zeros(spec.shape).tolist() for name, spec in evaluator.specs.items()}
+    rtol = max(evaluator.rtol / _TIGHTENING, TIGHTEST_RTOL)
+    update = {"rtol": rtol, "atol": study._solver.atol / _TIGHTENING}
+    tighter = study._make_evaluator(study._solver.model_copy(update=update))
+    # Another method would be another kernel to compile. Naming it in the solver's settings
+    # instead would stop stiff members from being handed over.
+    if integrator := getattr(evaluator, "integrator", None):
+        tighter.integrator.method = integrator.method  # type: ignore[union-attr]
+    rows = _sample(study, min(_SAMPLE, max(_SAMPLE_BYTES // member_bytes, 1)))
+    usual, tight = evaluator(rows).values, tighter(rows).values
+    errors = {}
+    with np.errstate(all="ignore"):
+        for name in usual:
+            change = usual[name] - tight[name]
+            known = np.isfinite(change)
+            length = np.hypot.reduce(np.abs(np.where(known, change, 0)), axis=0)
+            errors[name] = np.nan_to_num(length / np.sqrt(known.sum(axis=0))).tolist()
+    return errors

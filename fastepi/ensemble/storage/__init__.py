@@ -1,0 +1,1 @@
+"""The store on disk: its files, layout, checksums and lock. See docs/store-format.md."""
