@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from .. import limits
@@ -19,7 +21,10 @@ from ..model.document import Formula, Schema, Whole, place_of, plain, read_toml,
 from ..model.loading import ModelSource, find_model
 from ..model.model import Model
 from .designs import Design, DesignContext, read_design
+from .designs.base import Array
 from .distributions import Distribution, read_distribution
+from .scenarios import Scenario, read_scenarios, with_levers
+from .scenarios_evaluator import ScenarioEvaluator
 
 # A study has one of these tables, which says what it does. Each is checked by its own job.
 KINDS = (
@@ -35,6 +40,7 @@ KINDS = (
 )
 _WITHOUT_MODEL = ("curve", "describe")
 _STORE_NAMES = ("member", "time", "status", "scenario")
+_SINGLE = {"kind": "single"}
 
 Table = dict[str, Any]
 
@@ -63,6 +69,15 @@ class _StudyFile(Schema):
     bifurcate: Table | None = None
     curve: Table | None = None
     describe: Table | None = None
+
+
+class _SingleDesign(Design):
+    """The one member of a study with scenarios and nothing varied."""
+
+    kind, names, members = "single", [], 1
+
+    def rows(self, start: int, stop: int) -> Array:
+        return np.empty((1, 0))[start:stop]
 
 
 class Study:
@@ -109,7 +124,10 @@ class Study:
             self.days, self.start, self.seed = keys.days, keys.start, keys.seed
             self.outputs, self._solver = dict(keys.outputs), keys.solver
             self.kind = _kind(self._document)
-            self._model = self._read_model(model or keys.model, keys)
+            self._model = self._own_model = self._read_model(model or keys.model, keys)
+            self._levers: list[str] = []
+            if keys.scenarios is not None:
+                self._model, self._levers = with_levers(self.model, keys.scenarios)
             self._vary: dict[str, Distribution] = {
                 name: read_distribution(name, entry, self.model)
                 for name, entry in keys.vary.items()
@@ -118,6 +136,8 @@ class Study:
                 raise InputError(f"{name!r} is also fixed in [set]", place_of("vary", name))
             if self.kind == "design":
                 self._check_ensemble()
+            elif keys.scenarios is not None:
+                self._check_scenarios_of_fit()
 
     def _read_model(self, source: ModelSource | None, keys: _StudyFile) -> Model | None:
         if source is None:
@@ -146,6 +166,14 @@ class Study:
                 cause = f"stores keep the name {name!r} for themselves; rename it in the model"
                 raise InputError(cause, place_of("vary", name))
         _ = self._evaluator
+
+    def _check_scenarios_of_fit(self) -> None:
+        """Before the fit, not after it. The data may yet say when the run starts and ends."""
+        table, estimated = self._table("scenarios"), self._table("fit").get("estimate")
+        known = self.model._values
+        names = [name for name in estimated if name in known] if isinstance(estimated, dict) else []
+        if self.start or not re.search(r"\d{4}-\d\d-\d\d", str(_json_dates(table))):
+            read_scenarios(table, self.model._varying(names), names, self._levers, self.start, None)
 
     @property
     def model(self) -> Model:
@@ -177,25 +205,40 @@ class Study:
 
     @cached_property
     def _design(self) -> Design:
+        if "scenarios" in self._document and self._document.get("design", _SINGLE) == _SINGLE:
+            return _SingleDesign()
         context = DesignContext(self.model, self._vary, self.seed, self._folder)
         return read_design(self._table("design"), context)
 
     @cached_property
-    def _evaluator(self) -> Evaluator:
+    def _scenarios(self) -> list[Scenario]:
+        """The baseline and then each scenario; empty without [scenarios]."""
+        if "scenarios" not in self._document:
+            return []
+        varied = self._design.names
+        model, unvaried = self.model._varying(varied), [n for n in self._levers if n not in varied]
+        table = self._table("scenarios")
+        return read_scenarios(table, model, varied, unvaried, self.start, self.days)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator | ScenarioEvaluator:
         return self._make_evaluator(self._solver)
 
-    def _make_evaluator(self, solver: Solver) -> Evaluator:
-        return Evaluator(self.model, self.outputs, self.days, solver, self._design.names)
+    def _make_evaluator(self, solver: Solver) -> Evaluator | ScenarioEvaluator:
+        common = (self.model, self.outputs, self.days, solver, self._design.names)
+        scenarios = self._scenarios
+        return ScenarioEvaluator(*common, scenarios) if scenarios else Evaluator(*common)
 
     def _changed(self, **keys: Any) -> Study:
         """A copy with these keys exchanged; None removes one."""
         document = {**self._document, "model": None, "preset": None, "set": None, **keys}
-        return Study._from_document(self._model, document, self._path)
+        return Study._from_document(self._own_model, document, self._path)
 
     def _record(self) -> Table:
         """JSON from which `_from_record` rebuilds the study with no other file."""
-        document = {**self._document, "title": self.title}
-        document |= {"start": self.start.isoformat()} if self.start else {}
+        document = _json_dates({**self._document, "title": self.title})
+        if self.kind == "design":
+            document.setdefault("design", dict(_SINGLE))
         return {"study": document, "model": self.model._document, "values": self.model._overrides}
 
     @classmethod
@@ -214,9 +257,20 @@ def _kind(document: Mapping[str, Any]) -> str:
         raise InputError(f"a study does one thing, but this has both [{kinds[0]}] and [{kinds[1]}]")
     if document.get("vary") and not kinds:
         raise InputError("[vary] needs a [design] to say which values to run")
+    if "scenarios" in document and kinds and kinds[0] not in ("design", "fit"):
+        cause = f"these run alone, over a [design] or after a [fit], but not with [{kinds[0]}]"
+        raise InputError(cause, "[scenarios]")
     if not kinds and "scenarios" not in document:
         raise InputError(f"nothing to do: add one of {', '.join(f'[{kind}]' for kind in KINDS)}")
     return kinds[0] if kinds else "design"
+
+
+def _json_dates(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _json_dates(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_json_dates(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value
 
 
 def load_study(path: str | PathLike[str]) -> Study:
