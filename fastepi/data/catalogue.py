@@ -1,0 +1,138 @@
+"""Series that have names: `source/place/measure`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from ..errors import InputError, unknown
+from .downloads import MissingData, obtain
+from .sources import FILES
+
+__all__ = ["Entry", "MissingData", "entries", "find", "looks_named", "resolve"]
+
+_MEASURES = ("cases", "deaths", "recovered")
+_INDIAN = {"cases": "Confirmed", "deaths": "Deceased", "recovered": "Recovered"}
+_STATES = {
+    "India": "TT",
+    "Andhra Pradesh": "AP",
+    "Delhi": "DL",
+    "Gujarat": "GJ",
+    "Karnataka": "KA",
+    "Kerala": "KL",
+    "Maharashtra": "MH",
+    "Tamil Nadu": "TN",
+    "Uttar Pradesh": "UP",
+    "West Bengal": "WB",
+}
+_DISTRICTS = {"Bengaluru": "Bengaluru Urban", "Chennai": "Chennai"}
+_WHO = {"India": "IN", "US": "US", "Brazil": "BR", "Italy": "IT", "France": "FR"}
+_JHU = ("US", "India", "Brazil")
+# JHU wrote zeros once it stopped counting recoveries.
+_LAST_RECOVERED = {"US": "2020-12-13", "India": "2021-08-04", "Brazil": "2021-08-04"}
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    label: str
+    table: Table  # a `data` table whose files are keys of FILES
+    counts: bool
+
+    @property
+    def files(self) -> list[str]:
+        parts = self.table.get("parts", {"": self.table}).values()
+        return list(dict.fromkeys(part["file"] for part in parts))
+
+    @property
+    def credit(self) -> str:
+        return FILES[self.files[0]].credit
+
+
+def _family(
+    source: str, place: str, daily: dict[str, Table], totals: dict[str, Table]
+) -> dict[str, Entry]:
+    stem = f"{source}/{place.lower().replace(' ', '-')}"
+    found = {
+        f"{stem}/{m}": Entry(f"{place}, daily {m.replace('-', ' ')}", t, True)
+        for m, t in daily.items()
+    }
+    found |= {
+        f"{stem}/total-{m}": Entry(f"{place}, total {m.replace('-', ' ')}", t, False)
+        for m, t in totals.items()
+    }
+    if "recovered" in totals:
+        table = {
+            "formula": "cases - deaths - recovered",
+            "parts": {m: totals[m] for m in _MEASURES},
+        }
+        found[f"{stem}/active"] = Entry(f"{place}, active cases", table, False)
+    return found
+
+
+def _each(tables: dict[str, Table], **keys: Any) -> dict[str, Table]:
+    return {measure: table | keys for measure, table in tables.items()}
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    found: dict[str, Entry] = {}
+    columns = {measure: column.lower() for measure, column in _INDIAN.items()}
+    columns |= {"first-doses": "vaccinated1", "second-doses": "vaccinated2"}
+    for place, district in _DISTRICTS.items():
+        rows: Table = {
+            "file": "districts_bengaluru_chennai_2021.csv",
+            "where": {"district": district},
+        }
+        daily = {m: rows | {"column": f"delta_{c}"} for m, c in columns.items()}
+        totals = {m: rows | {"column": f"total_{c}"} for m, c in columns.items()}
+        found |= _family("districts", place, daily, totals)
+    for place, code in _STATES.items():
+        # A state is listed from its first case, and early on only when something changed.
+        rows = {"file": "states.csv", "where": {"State": place}, "fill": "previous"}
+        totals = {m: rows | {"column": c} for m, c in _INDIAN.items()}
+        found |= _family("states", place, _each(totals, cumulative=True, total_before=0), totals)
+        rows = {"file": "state_wise_daily.csv", "column": code}
+        daily = {m: rows | {"where": {"Status": c}} for m, c in _INDIAN.items()}
+        found |= _family("states-daily", place, daily, _each(daily, accumulate=True))
+    for place, code in _WHO.items():
+        rows = {"file": "WHO-COVID-19-global-data.csv", "where": {"Country_code": code}}
+        daily = {m: rows | {"column": f"New_{m}"} for m in ("cases", "deaths")}
+        found |= _family(
+            "who", place, daily, {m: rows | {"column": f"Cumulative_{m}"} for m in daily}
+        )
+    for source, file in (
+        ("jhu", "time_series_covid19_{}_global.csv"),
+        ("jhu-2021", "jhu_2021-02_{}_us_india_brazil.csv"),
+    ):
+        for place in _JHU:
+            rows = {"where": {"Country/Region": place}}
+            totals = {
+                m: rows | {"file": file.format(m.replace("cases", "confirmed"))} for m in _MEASURES
+            }
+            totals["recovered"]["to"] = _LAST_RECOVERED[place]
+            found |= _family(source, place, _each(totals, cumulative=True), totals)
+    return found
+
+
+def looks_named(text: str) -> bool:
+    return "." not in text and text.lower().split("/")[0] in {n.split("/")[0] for n in entries()}
+
+
+def find(name: str) -> Entry:
+    key = name.strip().lower().replace(" ", "-").replace("_", "-")
+    if key not in entries():
+        raise InputError(f"{unknown('series', name, entries())} (`fastepi data --list` shows them)")
+    return entries()[key]
+
+
+def resolve(entry: Entry) -> tuple[Table, tuple[str, ...]]:
+    """The entry's table with the paths of its files, which are downloaded if need be, and notes."""
+    obtained = {file: obtain(file) for file in entry.files}
+
+    def placed(table: Table) -> Table:
+        if "parts" in table:
+            return table | {"parts": {name: placed(p) for name, p in table["parts"].items()}}
+        return table | {"file": obtained[table["file"]][0]}
+
+    return placed(entry.table), tuple(note for _, note in obtained.values() if note)

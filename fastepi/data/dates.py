@@ -1,0 +1,169 @@
+"""Dates as people and spreadsheets write them."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from ..errors import InputError, shorten
+from .decoding import folded
+from .numbers import Cell
+
+Date = datetime.date
+ORDERS = ("dmy", "mdy", "ymd")
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear prefix will do.
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|del?"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|(?:lun|mercre|jeu|vendre|same)di|mardi"
+    r"|dimanche)\b|(?<=\d)(?:st|nd|rd|th|er)\b"
+)
+_CLOCK = re.compile(
+    r"(?:t|,? (?:at )?|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?"
+    r"(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
+)
+_WEEK = re.compile(r"(\d{4})[-/ ]?k?w ?(\d\d?)|(?:k?w|week) ?(\d\d?)[-/, ]+(\d{4})")
+_THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+_EAST_ASIAN = re.compile(r"(\d{4}) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+")
+_EXCEL_EPOCH = Date(1899, 12, 30)
+
+
+def _month(word: str) -> int | None:
+    found = [
+        month
+        for month, names in enumerate(_MONTHS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _date(year: str, month: str | int, day: str | None) -> Date | None:
+    """With no `day`, the month's last."""
+    if len(year) not in (2, 4) or len(day or "") > 2:
+        return None
+    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 50 else 1900)
+    try:
+        last = calendar.monthrange(full, int(month))[1]
+        return Date(full, int(month), last if day is None else int(day)) if full >= 1000 else None
+    except ValueError:
+        return None
+
+
+def week_end(year: int, week: int) -> Date | None:
+    try:
+        return Date.fromisocalendar(year, week, 7)
+    except (ValueError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=2**16)
+def readings(cell: Cell) -> dict[str, Date]:
+    """What the cell could mean, under each order of day, month and year. Empty if no date."""
+    if not isinstance(cell, str) or not 5 <= len(cell) <= 60:
+        return {}
+    text = _CLOCK.sub("", re.sub("[\u2010-\u2015\u2212]", "-", folded(cell)))
+    text = _FILLER.sub("", text).strip(" ,.")
+    if match := _THREE_NUMBERS.fullmatch(text):
+        a, mark, b, c = match.groups()
+        if len(a) < 4:
+            options = {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c)}
+            grouped = mark in ". " and len(c) == 3
+            return {order: date for order, date in options.items() if date and not grouped}
+    date = _unambiguous(text)
+    return dict.fromkeys(ORDERS, date) if date else {}
+
+
+def _unambiguous(text: str) -> Date | None:
+    if match := _THREE_NUMBERS.fullmatch(text):
+        return _date(match[1], match[3], match[4])
+    if match := _EAST_ASIAN.fullmatch(text):
+        return _date(*match.groups())
+    if match := _WEEK.fullmatch(text):
+        return week_end(int(match[1] or match[4]), int(match[2] or match[3]))
+    if match := re.fullmatch(r"(\d{4})[-/m](\d\d)|(\d\d?)/(\d{4})", text):
+        return _date(match[1] or match[4], match[2] or match[3], None)
+    words, digits = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
+    month = _month(words[0]) if len(words) == 1 else None
+    if month and len(digits) == 2:
+        day, year = digits[::-1] if len(digits[0]) == 4 else digits
+        return _date(year, month, day)
+    if month and len(digits) == 1 and len(digits[0]) == 4:
+        return _date(digits[0], month, None)
+    return None
+
+
+def coded(value: float) -> Date | None:
+    """A date held as a number: 20200314, a spreadsheet's day count, or Unix time."""
+    if 15_000 <= value < 80_000:
+        return _EXCEL_EPOCH + datetime.timedelta(int(value))
+    if 1e7 <= value < 1e8:
+        digits = str(int(value))
+        return _date(digits[:4], digits[4:6], digits[6:])
+    for per_second in (1, 1000):
+        if 1e8 <= value / per_second < 4e9:
+            return Date(1970, 1, 1) + datetime.timedelta(value / per_second // 86400)
+    return None
+
+
+def read_dates(cells: Iterable[Cell], form: str | None) -> dict[Cell, Date]:
+    """The date of each distinct cell that holds one. All of them decide the order together."""
+    distinct = list(dict.fromkeys(cells))
+    if form and form not in ORDERS:
+        return {cell: date for cell in distinct if (date := _by_pattern(cell, form))}
+    options = {cell: found for cell in distinct if (found := readings(cell))}
+    by_order = {
+        order: {cell: found[order] for cell, found in options.items() if order in found}
+        for order in ORDERS
+    }
+    if form or not options:
+        return by_order[form or "ymd"]
+    most = max(map(len, by_order.values()))
+    best = {order: dates for order, dates in by_order.items() if len(dates) == most}
+    # Nobody writes month.day.year, and few put a two-digit year first.
+    if "dmy" in best and all(re.match(r"\d+\.", str(cell)) for cell in best["dmy"]):
+        best.pop("mdy", None)
+    if "ymd" in best and any(_span(best["ymd"]) >= _span(best[o]) for o in best if o != "ymd"):
+        del best["ymd"]
+    (first, dates), *others = best.items()
+    for other, rival in others:
+        for cell in dates:
+            if cell in rival and rival[cell] != dates[cell]:
+                raise AmbiguousDate(cell, {first: dates[cell], other: rival[cell]})
+    return dates
+
+
+def _span(dates: dict[Cell, Date]) -> datetime.timedelta:
+    return max(dates.values()) - min(dates.values())
+
+
+def _by_pattern(cell: Cell, pattern: str) -> Date | None:
+    text = cell if isinstance(cell, str) else f"{cell:.0f}"
+    try:
+        return datetime.datetime.strptime(text, pattern).date()
+    except (ValueError, re.error):
+        return None
+
+
+class AmbiguousDate(InputError):
+    def __init__(self, cell: Cell, meanings: dict[str, Date]) -> None:
+        either = " or ".join(f"{date.day} {date:%B %Y}" for date in meanings.values())
+        orders = " or ".join(meanings)
+        super().__init__(
+            f"the date {shorten(str(cell))!r} is ambiguous: {either}; set `date_format` to {orders}"
+        )
+        self.cell = cell

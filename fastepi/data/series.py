@@ -1,0 +1,243 @@
+"""A series with what is known about it, and the steps from raw values to what a study uses."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .. import limits
+from ..errors import InputError
+from .options import Options, Time
+
+Array = NDArray[np.float64]
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+def time_index(times: Sequence[Time]) -> pd.Index:
+    if times and isinstance(times[0], datetime.date):
+        return pd.DatetimeIndex(np.array(times, "datetime64[s]"), name="date")
+    return pd.Index(np.array(times, float), name="day")
+
+
+def days_of(index: pd.Index) -> Array:
+    """Day numbers as they are; dates as days since 1970."""
+    if isinstance(index, pd.DatetimeIndex):
+        return np.asarray(index.to_numpy().astype("datetime64[D]").astype(float))
+    return np.asarray(index, float)
+
+
+def day_of(time: Time, dated: bool, key: str) -> float:
+    """A bound that the user gave, on the scale of `days_of`."""
+    if isinstance(time, datetime.date) != dated:
+        kind = (
+            "a date, as the data have dates" if dated else "a day number, as the data have no dates"
+        )
+        raise InputError(f"`{key}` must be {kind}")
+    return float((time - _EPOCH).days if isinstance(time, datetime.date) else time)
+
+
+@dataclass(frozen=True)
+class Observed:
+    days: Array  # rising
+    values: Array  # finite
+    periods: Array  # the days, up to and including its own, that each value covers
+    dated: bool
+    label: str = ""
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+    counts: bool = False  # known to be counts per period
+    average: int = 1
+    centered: bool = False
+
+    @classmethod
+    def of(cls, series: pd.Series, label: str, notes: Sequence[str] = ()) -> Observed:
+        series = series.sort_index(kind="stable")
+        # Rows with no value still show how often the series is reported.
+        listed = np.unique(days_of(series.index))
+        dated = isinstance(series.index, pd.DatetimeIndex)
+        series = series.dropna()
+        days = days_of(series.index)
+        if not len(days):
+            raise InputError(f"{label or 'the series'} has no values")
+        periods = _periods(listed, dated)[np.searchsorted(listed, days)]
+        return cls(days, series.to_numpy(float), periods, dated, label, notes=tuple(notes))
+
+    def noting(self, note: str) -> Observed:
+        return replace(self, notes=(*self.notes, note))
+
+    def keeping(self, kept: NDArray[np.bool_] | slice) -> Observed:
+        return replace(
+            self, days=self.days[kept], values=self.values[kept], periods=self.periods[kept]
+        )
+
+    def when(self, day: float) -> str:
+        return str(_EPOCH + datetime.timedelta(day)) if self.dated else f"day {day:g}"
+
+    def to_pandas(self) -> pd.Series:
+        index: pd.Index
+        if self.dated:
+            dates = self.days.astype("int64").astype("datetime64[D]").astype("datetime64[s]")
+            index = pd.DatetimeIndex(dates, name="date")
+        else:
+            whole = bool((self.days == np.round(self.days)).all() and abs(self.days).max() < 2**53)
+            index = pd.Index(self.days.astype("int64") if whole else self.days, name="day")
+        series = pd.Series(self.values, index, name=self.label or "value")
+        series.attrs = {
+            "label": self.label,
+            "credit": self.credit,
+            "period": tuple(self.periods.tolist()),
+            "counts": self.counts,
+            "average": self.average,
+            "centered": self.centered,
+            "notes": tuple(dict.fromkeys(self.notes)),
+        }
+        return series
+
+
+def _month_lengths(days: Array) -> Array | None:
+    """The length of each date's month, if the dates are the first or last days of months."""
+    dates = pd.DatetimeIndex(days.astype("int64").astype("datetime64[D]"))
+    monthly = len(days) > 1 and (dates.is_month_end.all() or dates.is_month_start.all())
+    return dates.days_in_month.to_numpy(float) if monthly and np.diff(days).min() < 32 else None
+
+
+def _periods(days: Array, dated: bool) -> Array:
+    """The usual step. A missing report does not lengthen the period of the next."""
+    if dated and (months := _month_lengths(days)) is not None:
+        return months
+    steps = np.diff(days)
+    if not len(steps):
+        return np.ones(len(days))
+    step = float(steps.min())
+    regular = (
+        np.allclose(steps / step, np.round(steps / step)) and np.mean(steps < 1.5 * step) >= 0.5
+    )
+    return np.full(len(days), step if regular else min(step, 1.0))
+
+
+def prepare(data: Observed, options: Options) -> Observed:
+    """Apply the options that change values. The window comes last, so that it costs no values."""
+    data = _with_periods(data, options)
+    if options.fill:
+        data = _filled(data, options.fill)
+    if options.cumulative:
+        data = _differenced(data, options.total_before)
+    data = _without_negatives(data, options.negative)
+    if options.accumulate:
+        data = _accumulated(data, options.total_before or 0)
+    if options.average > 1:
+        data = _averaged(data, options.average, options.centered)
+    return replace(_window(data, options), label=options.label or data.label)
+
+
+def _with_periods(data: Observed, options: Options) -> Observed:
+    if options.period:
+        data = replace(data, periods=np.full(len(data.days), options.period))
+    if options.dated == "start":
+        return replace(data, days=data.days + np.maximum(np.ceil(data.periods) - 1, 0))
+    return data
+
+
+def _gaps(data: Observed) -> NDArray[np.bool_]:
+    """Whether something is missing just before each value but the first."""
+    return np.asarray(
+        np.diff(data.days) > np.maximum(data.periods[1:], data.periods[:-1]) * (1 + 1e-9)
+    )
+
+
+def _filled(data: Observed, how: str) -> Observed:
+    if not _gaps(data).any():
+        return data
+    step = data.periods[0]
+    places = (data.days - data.days[0]) / step
+    if np.ptp(data.periods) or not np.allclose(places, places.round()) or places[-1] > limits.DAYS:
+        raise InputError("`fill` needs values a fixed number of days apart")
+    known = places.round().astype(int)
+    every = np.arange(known[-1] + 1)
+    values = data.values[np.searchsorted(known, every, "right") - 1]
+    if how == "zero":
+        values[~np.isin(every, known)] = 0
+    days = data.days[0] + every * step
+    return replace(data, days=days, values=values, periods=np.full(len(days), step))
+
+
+def _differenced(data: Observed, before: float | None) -> Observed:
+    if data.counts:
+        raise InputError(f"{data.label} is already counts per period, so leave out `cumulative`")
+    values = np.diff(data.values, prepend=before or 0)
+    periods = np.concatenate([data.periods[:1], np.diff(data.days)])
+    counts = replace(data, values=values, periods=periods, counts=True)
+    # Nothing says over how long a first total built up, unless it is zero.
+    if before is None and data.values[0] != 0:
+        if len(values) == 1:
+            raise InputError("one running total gives no count")
+        return counts.keeping(slice(1, None))
+    return counts
+
+
+def _without_negatives(data: Observed, how: str | None) -> Observed:
+    if how == "zero":
+        return replace(data, values=np.maximum(data.values, 0))
+    return data.keeping(data.values >= 0) if how == "drop" else data
+
+
+def _accumulated(data: Observed, before: float) -> Observed:
+    if _gaps(data).any():
+        after = data.when(data.days[_gaps(data).argmax()])
+        raise InputError(f"a gap after {after} leaves the running total unknown; see `fill`")
+    return replace(data, values=before + np.cumsum(data.values), counts=False)
+
+
+def _averaged(data: Observed, width: int, centered: bool) -> Observed:
+    """Means of `width` values in a row. A window with a gap in it has no mean."""
+    if len(data.days) >= width:
+        whole = ~sliding_window_view(_gaps(data), width - 1).any(axis=1)
+        if data.counts:  # a count that spans a gap is not like its neighbours
+            spans = sliding_window_view(data.periods, width)
+            whole &= spans.max(axis=1) < 1.5 * spans.min(axis=1)
+        if whole.any():
+            means = sliding_window_view(data.values, width).mean(axis=1)
+            first = width // 2 if centered else width - 1
+            placed = data.keeping(slice(first, first + len(means)))
+            return replace(placed, values=means, average=width, centered=centered).keeping(whole)
+    raise InputError(f"`average` needs {width} values in a row with no gap; see `fill`")
+
+
+def _window(data: Observed, options: Options) -> Observed:
+    first = -np.inf if options.first is None else day_of(options.first, data.dated, "from")
+    last = np.inf if options.last is None else day_of(options.last, data.dated, "to")
+    kept = (data.days >= first) & (data.days <= last)
+    if not len(kept):
+        raise InputError("no values are left")
+    if not kept.any():
+        span = f"{data.when(data.days[0])} to {data.when(data.days[-1])}"
+        raise InputError(f"no values lie between `from` and `to`; the data run from {span}")
+    return data.keeping(kept)
+
+
+def remarks(data: Observed, options: Options) -> Observed:
+    """Note what a reader of the final series could overlook."""
+    if gaps := int(_gaps(data).sum()):
+        after = data.when(data.days[_gaps(data).argmax()])
+        data = data.noting(f"gaps are left out, not read as zeros: {gaps}, the first after {after}")
+    if options.negative is None and (negative := data.values < 0).any():
+        first = data.when(data.days[negative.argmax()])
+        data = data.noting(
+            f"negative values are kept: {negative.sum()}, the first on {first}; see `negative`"
+        )
+    if options.cumulative and np.ptp(data.periods) > 0.2 * data.periods.min():
+        data = data.noting(
+            f"across gaps in the totals, one count covers up to {data.periods.max():g} days"
+        )
+    elif data.dated and data.periods.min() > 1 and not (options.dated or options.cumulative):
+        data = data.noting(
+            f"a count is taken to cover the {data.periods[0]:g} days up to its date; "
+            "if the dates are first days, set `dated` to start"
+        )
+    return data
