@@ -13,8 +13,10 @@ from ..compiler.evaluator import Evaluator
 from ..compiler.failures import EXPLANATIONS
 from ..compiler.solver import Solver
 from ..errors import FastepiError, InputError, warn
-from ..model.document import validate
+from ..model.array_values import labelled, select_values
+from ..model.document import normal_name, validate
 from ..model.loading import ModelSource, load_model
+from ..model.model import Model
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,35 +24,59 @@ if TYPE_CHECKING:
 # Tighter than a study's: a few runs cost nothing, and their numbers get copied.
 SIMULATION_RTOL = 1e-9
 
+Columns = dict[str, Any]  # one value a member
+
 
 def simulate(
     model: ModelSource,
     days: int,
     *,
     preset: str | None = None,
-    set: Mapping[str, ArrayLike | str] | None = None,
+    set: Mapping[str, ArrayLike | Mapping[str, Any] | str] | None = None,
     outputs: Mapping[str, str] | Sequence[str] | None = None,
     **solver: Any,
 ) -> xr.Dataset:
     """Integrate a model from day 0 to `days`.
 
     `set` gives parameters and initial states. Arrays in it, of one length, add a `member`
-    dimension and a `status` variable. `outputs` takes the place of the states: names to follow
-    over time, or a study's outputs. Other keywords are those of `[solver]`.
+    dimension and a `status` variable; for a stratified name, that takes one axis more than its
+    strata, in front. `outputs` takes the place of the states: names to follow over time, or a
+    study's outputs. Other keywords are those of `[solver]`.
     """
-    import xarray as xr
-
     if not (
-        isinstance(days, int | float | np.number) and days == int(days) and 1 <= days <= limits.DAYS
+        isinstance(days, int | float | np.number) and 1 <= days <= limits.DAYS and days == int(days)
     ):
         raise InputError(f"days must be a whole number from 1 to {limits.DAYS:,}, not {days!r}")
-    fixed: dict[str, Any] = {name: v for name, v in (set or {}).items() if np.ndim(v) == 0}
-    arrays = _columns({name: v for name, v in (set or {}).items() if name not in fixed})
-    loaded = load_model(model, preset, fixed)
+    loaded = load_model(model, preset)
+    fixed, arrays = _split(set or {}, loaded)
+    loaded = loaded.with_values(fixed)
     if not isinstance(outputs, Mapping):
-        outputs = {name: f"series({name})" for name in outputs or loaded.states}
+        outputs = [outputs] if isinstance(outputs, str) else outputs
+        return _followed(loaded, outputs or loaded._strata.states, int(days), arrays, solver)
+    return _run(loaded, outputs, int(days), arrays, solver)
+
+
+def _followed(
+    model: Model, names: Sequence[str], days: int, arrays: Columns, solver: Mapping[str, Any]
+) -> xr.Dataset:
+    if not names:
+        raise InputError(f"{model.name} has no [states] to follow over time")
+    # An element such as S[old] is no name for an output, so it borrows one for the run.
+    keys = {name if name.isidentifier() else f"_{i}": name for i, name in enumerate(names)}
+    run = _run(model, {key: f"series({name})" for key, name in keys.items()}, days, arrays, solver)
+    borrowed = {key: name for key, name in keys.items() if key != name}
+    return run.drop_vars(borrowed.values(), errors="ignore").rename(borrowed)
+
+
+def _run(
+    loaded: Model, outputs: Mapping[str, str], days: int, arrays: Columns, solver: Mapping[str, Any]
+) -> xr.Dataset:
+    import xarray as xr
+
+    for name in {"time", *(("member", "status") if arrays else ())}.intersection(outputs):
+        raise InputError(f"results keep the name {name!r} for themselves; choose another")
     settings = validate(Solver, {"rtol": SIMULATION_RTOL, **solver})
-    evaluator = Evaluator(loaded, outputs, int(days), settings, list(arrays))
+    evaluator = Evaluator(loaded, outputs, days, settings, list(arrays))
     batch = evaluator(np.stack(list(arrays.values()), axis=-1) if arrays else np.empty((1, 0)))
     specs = evaluator.specs
     dataset = xr.Dataset(
@@ -72,6 +98,29 @@ def simulate(
         )
     given = {name: ("member", array) for name, array in arrays.items() if name not in specs}
     return dataset.assign(status=("member", batch.status)).assign_coords(given)
+
+
+def _split(given: Mapping[str, Any], model: Model) -> tuple[dict[str, Any], Columns]:
+    """The values that all members share, and those with one for each member."""
+    fixed, columns = {}, {}
+    for key, value in given.items():
+        name = normal_name(key)
+        dims, elements = (), model._require_assignable(name)
+        if elements != [name]:
+            dims = select_values(name, model._strata, model._values)[0]
+        shape = np.shape(np.array(labelled(value) if dims else value, object))
+        if len(shape) <= len(dims):
+            fixed[name] = value
+            continue
+        if dims and shape[1:] != (wanted := model._strata.shape(dims)):
+            over = " x ".join(dims)
+            raise InputError(
+                f"{name} has shape {shape[1:]} for each member, but {over} is {wanted}"
+            )
+        parts = np.reshape(value, (shape[0], -1)).T if dims else [value]
+        firsts = [model._strata.stages.get(element, (element,))[0] for element in elements]
+        columns |= dict(zip(firsts, parts, strict=True))
+    return fixed, _columns(columns)
 
 
 def _columns(given: Mapping[str, Any]) -> dict[str, Any]:

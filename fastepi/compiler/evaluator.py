@@ -49,12 +49,15 @@ class Evaluator:
     ) -> None:
         self.model, self.varied = model._varying(varied), list(varied)
         self._outputs = Outputs(outputs, DirectContext(self.model, self.varied, days, solver))
-        over_time = OutputSpec({"time": range((days or 0) + 1)})
-        self.specs = {n: over_time if self._outputs.is_series(n) else OutputSpec() for n in outputs}
+        self.specs = {name: self._spec(name, days or 0) for name in outputs}
         reducers = self._outputs.reducers
         self.integrator = (
             Integrator(self.model, reducers, days, solver, varied) if days and reducers else None
         )
+
+    def _spec(self, name: str, days: int) -> OutputSpec:
+        time = {"time": range(days + 1)} if self._outputs.is_series(name) else {}
+        return OutputSpec({**self.model._strata.coords(self._outputs.dims[name]), **time})
 
     @property
     def rtol(self) -> float | None:
@@ -72,11 +75,16 @@ class Evaluator:
             status, known = solution.status, known | solution.results
         known |= {symbol: compute(rows) for symbol, compute in self._outputs.direct.items()}
         columns = {name: a[:, None] if a.ndim == 1 else a for name, a in known.items()}
-        computed = evaluate(self._outputs.formulas.values(), self.model._inputs | columns)
+        formulas = self._outputs.formulas
+        results = evaluate(formulas.values(), self.model._inputs | columns)
+        computed = dict(zip(formulas, results, strict=True))
         values = {}
-        for (name, spec), value in zip(self.specs.items(), computed, strict=True):
-            shape = (count, *(spec.shape or (1,)))
-            if np.shape(value) != shape or status.any():
-                value = np.where(status[:, None] == 0, np.broadcast_to(value, shape), np.nan)
-            values[name] = value.reshape(count, *spec.shape)
+        for name, spec in self.specs.items():
+            shape = (count, len(spec.coords.get("time", [0])))
+            parts = [computed[element] for element in self._outputs.elements[name]]
+            if len(parts) > 1 or np.shape(parts[0]) != shape or status.any():
+                value = np.stack([np.broadcast_to(part, shape) for part in parts], 1, dtype=float)
+                value[status != 0] = np.nan
+                parts = [value]
+            values[name] = parts[0].reshape(count, *spec.shape)
         return Batch(status, values)

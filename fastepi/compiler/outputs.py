@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..errors import InputError, located, unknown
+from ..errors import InputError, located
 from ..model.document import place_of
 from ..model.expr import (
     TIME,
@@ -18,8 +18,10 @@ from ..model.expr import (
     where,
 )
 from ..model.parser import check_name, parse
+from ..model.strata import split_name
 from .calls import bind
 from .direct_outputs import DIRECT_OUTPUTS, Direct, DirectContext
+from .output_arrays import OUTPUT, expand_outputs
 from .reducers import Reducers, slot
 from .waves import count_waves
 
@@ -38,24 +40,30 @@ DEFAULT_PROMINENCE = 0.01
 
 
 class Outputs:
-    """`formulas` gives each output in terms of input parameters and the results' symbols."""
+    """`formulas` gives each output in terms of input parameters and the results' symbols.
+
+    An output with `dims` has one formula for each of its `elements`, such as `cases[old]`.
+    """
 
     def __init__(self, sources: Mapping[str, str | float], context: DirectContext) -> None:
         self._context, self._model = context, context.model
         self.reducers = Reducers()
         self.direct: dict[str, Direct] = {}
         self._direct_symbols: dict[Expr, Expr] = {}
-        self._parsed: dict[str, Expr] = {}
+        written = {}
         for name, source in sources.items():
             with located(place_of("outputs", name)):
                 check_name(name)
-                self._parsed[name] = parse(source, calls=[*_ARGUMENTS, *DIRECT_OUTPUTS])
+                written[name] = parse(source, calls=[*_ARGUMENTS, *DIRECT_OUTPUTS])
+        self.dims, self._parsed = expand_outputs(written, self._model, _ARGUMENTS)
+        self.elements = {n: self._model._strata.elements(n, self.dims[n]) for n in sources}
         self._resolved: dict[str, Expr] = {}
         self._open: list[str] = []
-        self.formulas = {name: self._output(name) for name in sources}
+        self.formulas = {name: self._output(name) for name in self._parsed}
 
     def is_series(self, name: str) -> bool:
-        return any(used.startswith("#series:") for used in symbols(self.formulas[name]))
+        formulas = (self.formulas[element] for element in self.elements[name])
+        return any(used.startswith("#series:") for used in symbols(*formulas))
 
     def _output(self, name: str) -> Expr:
         if name not in self._resolved:
@@ -63,7 +71,7 @@ class Outputs:
         return self._resolved[name]
 
     def _entered(self, name: str, over_time: bool) -> Expr:
-        with located(place_of("outputs", name)):
+        with located(place_of("outputs", split_name(name)[0])):
             if name in self._open:
                 cycle = " -> ".join([*self._open[self._open.index(name) :], name])
                 raise InputError(f"these outputs form a cycle: {cycle}")
@@ -86,20 +94,16 @@ class Outputs:
 
     def _name(self, name: str) -> Expr:
         model = self._model
-        if name in self._parsed and not (name in model._names and name == self._open[-1]):
-            return self._output(name)
-        self._require_known(name)
+        if name.startswith(OUTPUT):
+            return self._output(name.removeprefix(OUTPUT))
         (expanded,) = model._expand(sym(name))
         if any(used == "t" or used in model._structure.states for used in symbols(expanded)):
+            name = split_name(name)[0]
             raise InputError(
                 f"{name!r} changes over time; say what to keep of it, "
                 f"as in final({name}), peak({name}), total({name}) or series({name})"
             )
         return expanded
-
-    def _require_known(self, name: str) -> None:
-        if name != "t" and name not in self._model._names:
-            raise InputError(unknown("name", name, [*self._model._names, *self._parsed]))
 
     def _over_time(self, expr: Expr) -> Expr:
         """Resolve the argument of a reducer."""
@@ -107,10 +111,9 @@ class Outputs:
         for f in self._leaves(expr):
             if f.op == "call":
                 new[f] = self._on_grid(f)
-            elif f.value in self._parsed and f.value not in self._model._names:
-                new[f] = self._entered(f.value, over_time=True)
+            elif f.value.startswith(OUTPUT):
+                new[f] = self._entered(f.value.removeprefix(OUTPUT), over_time=True)
             else:
-                self._require_known(f.value)
                 (new[f],) = self._model._expand(f)
         return replace([expr], new, simplify=False)[0]
 

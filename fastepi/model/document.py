@@ -36,7 +36,7 @@ def _whole(value: Any) -> int:
     return int(value)
 
 
-def _formula(value: Any) -> str | float:
+def formula(value: Any) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(
             f"expected a number or an expression in quotes, got {shorten(repr(value))}"
@@ -56,15 +56,24 @@ def _bounds(value: Any) -> tuple[float, float]:
 
 Number = Annotated[float, pydantic.BeforeValidator(_number)]
 Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
-Formula = Annotated[str | float, pydantic.BeforeValidator(_formula)]
+Formula = Annotated[str | float, pydantic.BeforeValidator(formula)]
 Bounds = Annotated[tuple[float, float], pydantic.BeforeValidator(_bounds)]
 Checked = TypeVar("Checked", bound=Schema)
 
 
+def normal_name(name: str) -> str:
+    """One Unicode form, and no spaces or quotes around the subscripts of `x[a, b]`."""
+    name = unicodedata.normalize("NFC", name)
+    if match := re.fullmatch(r"(\w+) *\[([^\[\]]*)\]", name):
+        labels = (label.strip().strip("\"'") for label in match[2].split(","))
+        return f"{match[1]}[{','.join(labels)}]"
+    return name
+
+
 def plain(value: Any) -> Any:
-    """A deep copy in Python's own types, with keys in one Unicode form."""
+    """A deep copy in Python's own types, with keys in their normal form."""
     if isinstance(value, Mapping):
-        return {unicodedata.normalize("NFC", str(key)): plain(item) for key, item in value.items()}
+        return {normal_name(str(key)): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
@@ -143,7 +152,7 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        document: dict[str, Any] = plain(tomllib.loads(_quote_unicode_keys(text)))
+        document: dict[str, Any] = plain(tomllib.loads(_quote_keys(text)))
     except RecursionError:
         raise InputError("tables or lists are nested too deeply", file=str(path)) from None
     except ValueError as error:
@@ -156,15 +165,16 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 _STRING_COMMENT_OR_KEY = re.compile(
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*'''
-    r"|(?<!\w)(\w+)(?=[ \t]*[=.\]])",
+    r"|(?<!\w)(\w+)(?=[ \t]*[=.\]])"
+    r"""|(?<!\w)(\w+\[[^\[\]"\\\n]*\]|scale\(\w+\))(?=[ \t]*=)""",
     re.DOTALL,
 )
 
 
-def _quote_unicode_keys(text: str) -> str:
-    """TOML 1.0 wants quotes around a key such as a Greek letter; modellers leave them out."""
-    if text.isascii():
-        return text
-    return _STRING_COMMENT_OR_KEY.sub(
-        lambda match: f'"{match[1]}"' if match[1] and not match[1].isascii() else match[0], text
-    )
+def _quote_keys(text: str) -> str:
+    """TOML 1.0 wants quotes around a Greek letter or `beta[old]`; modellers leave them out."""
+
+    def quoted(match: re.Match[str]) -> str:
+        return f'"{match[0]}"' if match[2] or (match[1] and not match[1].isascii()) else match[0]
+
+    return _STRING_COMMENT_OR_KEY.sub(quoted, text)

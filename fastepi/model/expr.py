@@ -4,8 +4,9 @@ Unlike SymPy's, it keeps the modeller's order of operations, imports at once, an
 size when a model with hundreds of states is expanded or differentiated.
 
 Operations: const, sym, add, sub, mul, div, neg, pow, the `FUNCTIONS`, lt, le, eq, ne, and, or,
-not; `dot`, whose arguments are n weights and then n values; and `call`, a function that the
-reader of an output resolves. A truth value is 1 or 0.
+not; `dot`, whose arguments are n weights and then n values; `call`, a function that the
+reader of an output resolves; and `sum`, over dimensions, which `indexing` resolves. A truth value
+is 1 or 0.
 """
 
 from __future__ import annotations
@@ -240,7 +241,7 @@ def replace(roots: Iterable[Expr], new: Mapping[Expr, Expr], simplify: bool = Tr
         args = tuple(done[arg] for arg in current.args)
         if args == current.args:
             done[current] = current
-        elif simplify and current.op != "call":
+        elif simplify and current.op not in ("call", "sum"):
             done[current] = build(current.op, *args)
         else:
             done[current] = node(current.op, args, current.value)

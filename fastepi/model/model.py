@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
-import graphlib
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, located, unknown
-from .document import place_of, plain, validate
-from .expr import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols
-from .parser import parse
-from .reader import read_structure
-from .schema import ValueEntry
+from .array_files import inline_arrays
+from .array_values import assigned, declared_names, require_scalable, select_values
+from .changes import apply_changes
+from .document import place_of, plain
+from .expr import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols, walk
+from .indexing import scalar
+from .reader import in_order, read_structure
+from .scope import Scope
+from .strata import Strata, scaled_array, split_name
 from .structure import Structure, Value
 from .text import to_text
+
+_FROM_EQUATIONS = ("_names", "_scope", "_definitions", "_derivatives", "_initial")
 
 
 class Model:
@@ -50,6 +56,7 @@ class Model:
 
     def _load(self, document: dict[str, Any], name: str, file: str | None) -> None:
         with located(file=file):
+            document = inline_arrays(document, Path(file).parent if file else Path())
             self._structure = read_structure(document, name)
             self._document = {**document, "name": self._structure.name}
             self._overrides, self._file = {}, file
@@ -62,6 +69,11 @@ class Model:
     @property
     def about(self) -> str:
         return self._structure.about
+
+    @property
+    def dimensions(self) -> dict[str, list[Any]]:
+        """Each dimension's labels."""
+        return {name: list(d.coords) for name, d in self._strata.dimensions.items()}
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -92,34 +104,38 @@ class Model:
         return {name: value.mark for name, value in self._values.items() if value.mark}
 
     def with_values(
-        self, values: Mapping[str, float | str] | None = None, *, preset: str | None = None
+        self, values: Mapping[str, Any] | None = None, *, preset: str | None = None
     ) -> Model:
-        """A copy with a preset applied, then `values` for parameters and initial states."""
+        """A copy with a preset applied, then `values` for parameters and initial states.
+
+        A name is a scalar, an element such as `beta[old]`, a whole array, or `scale(array)`.
+        """
         changes: dict[str, Value] = {}
         if preset is not None:
             if preset not in self._structure.presets:
                 none = f"unknown preset {preset!r}; {self.name} has no presets"
                 raise InputError(unknown("preset", preset, self.presets) if self.presets else none)
             changes |= self._structure.presets[preset]
-        for name, source in plain(values or {}).items():
-            self._require_value(name)
+        given, exact = plain(values or {}), set()
+        factors = [name for name in [*changes, *given] if scaled_array(name)]
+        scope = dataclasses.replace(self._scope, declared={*self._scope.declared, *factors})
+        for name, source in given.items():
+            if name not in self._values:
+                self._require_assignable(name)
             try:
-                expr = parse(validate(ValueEntry, {"value": source}).value)
-                self._require_names(expr)
+                cells = assigned(name, source, self._strata, self._values, scope.read)
             except InputError as error:
                 raise InputError(f"{name}: {error.cause}") from None
-            changes[name] = Value(expr)
+            changes |= {element: Value(cell) for element, cell in cells.items()}
+            exact |= {name, *self._strata.stages.get(name, ())}
         if not changes:
             return self
-        model = self._with_structure(
-            parameters=_changed(self._structure.parameters, changes),
-            states=_changed(self._structure.states, changes),
-        )
-        model._overrides |= {
-            name: new.expr.value if new.expr.op == "const" else to_text(new.expr)
-            for name, new in changes.items()
-        }
-        return model
+        structure, overrides = apply_changes(self._structure, self._overrides, changes, exact)
+        # New numbers for inputs leave the equations as they were.
+        same = all(name in self._inputs and new.expr.op == "const" for name, new in changes.items())
+        same = same and not any(map(scaled_array, structure.parameters))
+        kept = {key: value for key, value in vars(self).items() if same and key in _FROM_EQUATIONS}
+        return self._copy(structure, overrides, kept)
 
     def with_infections(self, flows: Iterable[str]) -> Model:
         """A copy in which exactly these flows are new infections, for R0."""
@@ -141,10 +157,15 @@ class Model:
 
     def _with_structure(self, **parts: Any) -> Model:
         """A checked copy with these parts of the structure exchanged."""
+        return self._copy(dataclasses.replace(self._structure, **parts), self._overrides, {})
+
+    def _copy(
+        self, structure: Structure, overrides: Mapping[str, str | float], cached: Mapping[str, Any]
+    ) -> Model:
         model = Model.__new__(Model)
-        model._structure = dataclasses.replace(self._structure, **parts)
+        vars(model).update(cached)
+        model._structure, model._overrides = structure, dict(overrides)
         model._document, model._file = self._document, self._file
-        model._overrides = dict(self._overrides)
         model._check()
         return model
 
@@ -153,20 +174,51 @@ class Model:
         names = list(names)
         for name in names:
             self._require_value(name)
-        return self.with_values({n: self._numbers[n] for n in names if n not in self._inputs})
+        model = self
+        for group in (filter(scaled_array, names), names):  # a factor makes its elements derived
+            model = model.with_values(
+                {n: self._numbers[n] for n in group if n not in model._inputs}
+            )
+        return model
 
-    def _require_value(self, name: str) -> None:
-        if name in self._structure.lets:
+    def _require_assignable(self, name: str) -> list[str]:
+        """The elements that a name in `with_values` picks out."""
+        if array := scaled_array(name):
+            self._require_assignable(array)
+            require_scalable(array, self._strata, self._values)
+            return [name]
+        base = split_name(name)[0]
+        if base in declared_names(self._structure.lets) and base not in self._strata.states:
             raise InputError(
                 f"{name!r} is defined in [let]; only parameters and states take values"
             )
-        if name not in self._values:
-            raise InputError(unknown("parameter or state", name, self._values))
+        return select_values(name, self._strata, self._values)[1]
+
+    def _require_value(self, name: str) -> None:
+        """Refuse a name that does not stand for one number. See `_varying` for `scale(x)`."""
+        if name in self._values or (elements := self._require_assignable(name)) == [name]:
+            if name in self._strata.stages:
+                first = self._strata.stages[name][0]
+                raise InputError(f"{name!r} has stages and starts in the first; name {first!r}")
+            return
+        if len(elements) == 1:
+            raise InputError(f"write {name!r} as {elements[0]!r}")
+        raise InputError(
+            f"{name!r} is an array; name one element, as in {elements[0]!r}, or a factor on all "
+            f"of them, 'scale({split_name(name)[0]})'"
+        )
 
     def _require_names(self, expr: Expr) -> None:
-        for name in symbols(expr):
-            if name != "t" and name not in self._names:
-                raise InputError(unknown("name", name, self._names))
+        """Refuse an expression with an unknown name, or with more than one value."""
+        scalar(self._scope.checked(expr), self._strata)
+
+    @property
+    def _strata(self) -> Strata:
+        return self._structure.strata
+
+    @cached_property
+    def _scope(self) -> Scope:
+        return Scope(self._strata, declared_names(self._names), self._names)
 
     @cached_property
     def _values(self) -> dict[str, Value]:
@@ -192,8 +244,15 @@ class Model:
         return self._resolve({**derived, **s.lets, **{n: f.rate for n, f in s.flows.items()}})
 
     def _expand(self, *exprs: Expr) -> list[Expr]:
-        """`exprs` in terms of input parameters, states and t."""
+        """`exprs` in terms of input parameters, states and t, with sums written out."""
+        if not all(map(self._is_scalar, walk(exprs))):
+            exprs = tuple(scalar(expr, self._strata) for expr in exprs)
         return replace(exprs, self._definitions, simplify=False)
+
+    def _is_scalar(self, f: Expr) -> bool:
+        if f.op != "sym":
+            return f.op != "sum"
+        return f is TIME or f.value in self._names or f.value.startswith("#")
 
     @cached_property
     def _derivatives(self) -> dict[str, Expr]:
@@ -204,7 +263,8 @@ class Model:
             for state, change in flow.changes.items():
                 amount = abs(change) * sym(name)
                 rates[state] = rates[state] + amount if change > 0 else rates[state] - amount
-        return dict(zip(rates, self._expand(*rates.values()), strict=True))
+        expanded = replace(rates.values(), self._definitions, simplify=False)
+        return dict(zip(rates, expanded, strict=True))
 
     @cached_property
     def _initial(self) -> dict[str, Expr]:
@@ -219,20 +279,12 @@ class Model:
     def _numbers(self) -> dict[str, float]:
         parameters = self._structure.parameters
         exprs = [*self._expand(*map(sym, parameters)), *self._initial.values()]
-        return dict(zip(self._values, map(float, evaluate(exprs, self._inputs)), strict=True))
+        return _Numbers(zip(self._values, map(float, evaluate(exprs, self._inputs)), strict=True))
 
     def _resolve(self, definitions: Mapping[str, Expr]) -> dict[Expr, Expr]:
         needs = {n: [m for m in symbols(e) if m in definitions] for n, e in definitions.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(needs).static_order())
-        except graphlib.CycleError as error:
-            cycle = error.args[1][::-1]
-            place = place_of(self._names[cycle[0]], cycle[0])
-            raise InputError(
-                f"these definitions form a cycle: {' -> '.join(cycle)}", place
-            ) from None
         resolved: dict[Expr, Expr] = {}
-        for name in order:
+        for name in in_order(needs, self._names):
             resolved[sym(name)] = replace([definitions[name]], resolved, simplify=False)[0]
         return resolved
 
@@ -243,30 +295,33 @@ class Model:
 
     def _check(self) -> None:
         s = self._structure
-        for name, parameter in s.parameters.items():
-            if name not in self._inputs:
+        derived = {
+            name: self._definitions[sym(name)] for name in s.parameters.keys() - self._inputs
+        }
+        if any(name == "t" or name in s.states for name in symbols(*derived.values())):
+            for name in (name for name in s.parameters if name in derived):
                 with located(place_of("parameters", name)):
-                    self._require_constant(parameter.expr, "a parameter, unlike a [let] name,")
+                    self._require_constant(derived[name], "a parameter, unlike a [let] name,")
         for name, event in s.events.items():
             for time in event.times:
                 with located(place_of("events", name, "at")):
                     self._require_constant(time, "an event's time")
         for name, number in self._numbers.items():
+            if 0 <= number < math.inf:
+                continue
             place = place_of(self._names[name], name)
             if not math.isfinite(number):
                 raise InputError(f"{to_text(self._values[name].expr)} comes to {number}", place)
             if number < 0 and name in s.states and not s.states[name].signed:
                 raise InputError(
                     f"starts at {number:g}; if it may be negative, write "
-                    f"{name} = {{ value = ..., signed = true }}",
+                    f"{split_name(name)[0]} = {{ value = ..., signed = true }}",
                     place,
                 )
 
 
-def _changed(values: Mapping[str, Value], changes: Mapping[str, Value]) -> dict[str, Value]:
-    return {
-        name: dataclasses.replace(old, expr=changes[name].expr, mark=changes[name].mark)
-        if name in changes
-        else old
-        for name, old in values.items()
-    }
+class _Numbers(dict[str, float]):
+    def __missing__(self, name: str) -> float:
+        if scaled_array(name):
+            return 1.0  # an array is unscaled until its factor is set
+        raise KeyError(name)

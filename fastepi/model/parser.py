@@ -11,13 +11,15 @@ from typing import NamedTuple, NoReturn
 
 from .. import limits
 from ..errors import InputError, shorten, unknown
+from .document import normal_name
 from .expr import FUNCTIONS, Expr, const, evaluate, node, sym, walk
 
 RESERVED = ("t", "and", "or", "not")
 
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
+    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME}(?:\[[^\[\]]*\])?)"
     r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>(),=])|(?P<space>\s+)|(?P<other>.)"
 )
 _TYPOGRAPHY = str.maketrans(
@@ -56,8 +58,8 @@ def parse(source: str | float, calls: Collection[str] = ()) -> Expr:
     if isinstance(source, str):
         if len(source) > limits.EXPRESSION_LENGTH:
             raise InputError(f"an expression may have {limits.EXPRESSION_LENGTH:,} characters")
-        expr = _Parser(unicodedata.normalize("NFC", source).translate(_TYPOGRAPHY), calls).whole()
-        is_number = all(part.op not in ("sym", "call") for part in walk([expr]))
+        expr = _Parser(unicodedata.normalize("NFC", source), calls).whole()
+        is_number = all(part.op not in ("sym", "call", "sum") for part in walk([expr]))
         return const(evaluate([expr], {})[0]) if is_number else expr
     if not math.isfinite(source):
         raise InputError(f"{source} is not a finite number")
@@ -66,6 +68,9 @@ def parse(source: str | float, calls: Collection[str] = ()) -> Expr:
 
 class _Parser:
     def __init__(self, text: str, calls: Collection[str]) -> None:
+        # Labels are kept as written, dashes and all.
+        parts = re.split(r"(\[[^\[\]]*\])", text)
+        text = "".join(p if i % 2 else p.translate(_TYPOGRAPHY) for i, p in enumerate(parts))
         self._text, self._calls = text, calls
         self._tokens = [
             _Token(match.lastgroup or "", match.group(), match.start() + 1)
@@ -97,6 +102,8 @@ class _Parser:
         token = self._peek()
         if token.kind == "end":
             self._fail("the expression ends too soon", token)
+        if token.text == "[" and self._position and self._peek(-1).kind == "name":
+            self._fail("write subscripts right after the name, and close them: S[young]", token)
         if token.kind == "other" and token.text not in _HINTS:
             self._fail(f"{token.text!r} is not allowed: this is arithmetic, not Python", token)
         hint = "; is an operator missing?" if token.kind in ("name", "number") else ""
@@ -172,16 +179,37 @@ class _Parser:
             self._unexpected()
         self._position += 1
         if token.kind == "name":
-            return self._call(token) if self._take("(") else sym(token.text)
+            return self._call(token) if self._take("(") else sym(normal_name(token.text))
         value = float(token.text.replace("_", ""))
         if math.isinf(value):
             self._fail(f"{shorten(token.text)} is too large", token)
         return const(value)
 
+    def _plain_name(self, what: str) -> str:
+        token = self._peek()
+        if not re.fullmatch(_NAME, token.text):
+            self._fail(f"expected the name of {what}", token)
+        self._position += 1
+        return token.text
+
+    def _sum_over(self) -> Expr:
+        terms, dims = self._either(), []
+        while self._take(","):
+            dims.append(self._plain_name("a dimension: sum(x) or sum(x, age)"))
+        self._close()
+        return node("sum", (terms,), tuple(dims))
+
+    def _factor(self) -> Expr:
+        array = self._plain_name("an array")
+        self._close()
+        return sym(f"scale({array})")
+
     def _call(self, token: _Token) -> Expr:
         name = token.text
+        if name in ("sum", "scale") and name not in self._calls:
+            return self._sum_over() if name == "sum" else self._factor()
         if name not in FUNCTIONS and name not in self._calls:
-            self._fail(unknown("function", name, [*FUNCTIONS, *self._calls]), token)
+            self._fail(unknown("function", name, [*FUNCTIONS, "sum", *self._calls]), token)
         args: list[Expr] = []
         keywords: list[str] = []
         while self._peek().text != ")":

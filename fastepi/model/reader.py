@@ -1,14 +1,23 @@
-"""From a model file's tables to its parts, checking every name."""
+"""From a model file's tables to its scalar parts, checking every name."""
 
+import dataclasses
+import graphlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from .. import limits
 from ..errors import InputError, located, unknown
+from .array_values import assigned, spread
 from .document import place_of, validate
 from .expr import Expr, symbols
+from .flows import read_flow
+from .indexing import Field, is_outside, without_labels
 from .parser import check_name, parse
-from .schema import FlowEntry, ModelFile
+from .schema import EventEntry, ModelFile, ParameterEntry, StateEntry
+from .scope import Scope
+from .stages import split_stages, stage_names
+from .strata import Dims, Strata, read_dimensions, split_name
 from .structure import Event, Flow, Structure, Value
 
 
@@ -16,106 +25,218 @@ def read_structure(document: Mapping[str, Any], default_name: str) -> Structure:
     return _Reader(validate(ModelFile, document)).structure(default_name)
 
 
+def in_order(needs: Mapping[str, list[str]], tables: Mapping[str, str]) -> list[str]:
+    """Each name after those that it needs."""
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        cause = f"these definitions form a cycle: {' -> '.join(cycle)}"
+        raise InputError(cause, place_of(tables[cycle[0]], cycle[0])) from None
+
+
 class _Reader:
     def __init__(self, file: ModelFile) -> None:
         self.file = file
+        self.arrays: dict[str, Dims] = {}
+        self.strata = Strata(read_dimensions(file.dimensions), self.arrays, tuple(file.states))
         self.tables: dict[str, str] = {}
         for table in ("parameters", "states", "let", "flows"):
-            for name in getattr(file, table):
+            for name, entry in getattr(file, table).items():
                 with located(place_of(table, name)):
                     check_name(name)
-                    if name in self.tables:
-                        raise InputError(f"{name!r} is already defined in [{self.tables[name]}]")
+                    if name in self.tables or name in file.dimensions:
+                        other = self.tables.get(name, "dimensions")
+                        raise InputError(f"{name!r} is already defined in [{other}]")
+                    if table != "flows" and entry.over:
+                        self.arrays[name] = self.strata.checked(entry.over)
                 self.tables[name] = table
-        if len(file.states) > limits.STATES:
-            raise InputError(f"a model may have {limits.STATES:,} states", "[states]")
         if not file.states and not file.parameters:
             raise InputError("the model is empty: it needs [parameters] and [states]")
+        with located("[states]"):
+            count = sum(self.size(name) * entry.stages for name, entry in file.states.items())
+            if count > limits.STATES:
+                raise InputError(f"a model may have {limits.STATES:,} states; this has {count:,}")
+        stages = {
+            element: stage_names(element, entry.stages)
+            for name, entry in file.states.items()
+            if entry.stages > 1
+            for element in self.strata.elements(name)
+        }
+        self.strata = dataclasses.replace(self.strata, stages=stages)
+        self.substages = {part for parts in stages.values() for part in parts}
 
-    def expression(self, source: str | float, *keys: str) -> Expr:
-        with located(place_of(*keys)):
-            expr = parse(source)
-            for name in symbols(expr):
-                if name != "t" and name not in self.tables:
-                    raise InputError(unknown("name", name, self.tables))
-            return expr
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.strata, self.tables, self.substages)
 
-    def state(self, name: str, *keys: str) -> str:
-        if name not in self.file.states:
-            raise InputError(unknown("state", name, self.file.states), place_of(*keys))
-        return name
+    def size(self, name: str) -> int:
+        return math.prod(self.strata.shape(self.arrays.get(name, ())))
 
-    def changes(self, name: str, entry: FlowEntry) -> dict[str, float]:
-        place = place_of("flows", name)
-        if entry.changes is not None:
-            if entry.source or entry.target:
-                raise InputError("'changes' takes the place of 'from' and 'to'", place)
-            return {
-                self.state(s, "flows", name, "changes"): n for s, n in entry.changes.items() if n
-            }
-        if entry.source == entry.target:
-            cause = "goes from a state to itself" if entry.source else "needs 'from', 'to' or both"
-            raise InputError(f"the flow {cause}", place)
-        ends = (("from", entry.source, -1.0), ("to", entry.target, 1.0))
-        return {self.state(s, "flows", name, key): sign for key, s, sign in ends if s is not None}
+    def uses(self, source: Any) -> list[str]:
+        """The declared names in a value. Faults are reported when it is read."""
+        if isinstance(source, list | dict):
+            items = source.values() if isinstance(source, dict) else source
+            return [name for item in items for name in self.uses(item)]
+        try:
+            expr = parse(source if isinstance(source, str) else 0)
+        except InputError:
+            return []
+        bases = (split_name(name)[0] for name in symbols(without_labels(expr, self.strata)))
+        return [base for base in bases if base in self.tables]
 
-    def flow(self, name: str, entry: FlowEntry) -> Flow:
-        changes = self.changes(name, entry)
-        for state in changes:
-            if state in self.file.equations:
+    def reading_order(self) -> list[str]:
+        """Names that take their dimensions from others come after them."""
+        file = self.file
+        if not file.dimensions:
+            return list(self.tables)
+        uses = {name: self.uses(e.value) for name, e in {**file.parameters, **file.let}.items()}
+        uses |= {name: self.uses(entry.rate) for name, entry in file.flows.items()}
+        changing = set(file.states)
+        while more := {n for n, used in uses.items() if not changing.isdisjoint(used)} - changing:
+            changing |= more
+        self.strata = dataclasses.replace(self.strata, changing=frozenset(changing))
+        needs = {
+            n: [m for m in used if m in uses and m not in self.arrays] for n, used in uses.items()
+        }
+        return [*in_order(needs, self.tables), *file.states]
+
+    def cells(self, name: str, value: Any) -> dict[str, Expr]:
+        """The elements of a parameter, a state or a let."""
+        read = self.scope.read
+        if isinstance(value, str) and name not in self.arrays:
+            field = read(value)
+            if field.dims and name in self.file.states:
                 raise InputError(
-                    f"{state!r} has its derivative written out in [equations], so no flow can also "
-                    "change it; use one or the other",
-                    place_of("flows", name),
+                    f"its value ranges over {' and '.join(field.dims)}, but the state does not; "
+                    f'write {name} = {{ over = "{field.dims[0]}", value = ... }} or use sum()'
                 )
-        rate = self.expression(entry.rate, "flows", name, "rate")
-        return Flow(rate, changes, entry.infection, entry.about)
+            self.arrays |= {name: field.dims} if field.dims else {}
+            return dict(zip(self.strata.elements(name), field.over(field.dims), strict=True))
+        cells = spread(value, self.arrays.get(name, ()), self.strata, read)
+        elements = dict(zip(self.strata.elements(name), cells, strict=True))
+        if missing := [element for element, cell in elements.items() if cell is None]:
+            raise InputError(f"no value is given for {', '.join(missing[:8])}")
+        return {element: cell for element, cell in elements.items() if cell is not None}
 
-    def preset(self, preset: str) -> dict[str, Value]:
+    def states_in(self, name: str) -> Field:
+        """The states that a name, perhaps with subscripts, picks out."""
+        base = split_name(name)[0].strip()
+        if base not in self.file.states:
+            raise InputError(unknown("state", base, self.file.states))
+        expr = parse(name)
+        if expr.op != "sym":
+            raise InputError(f"expected the name of a state, got {name!r}")
+        field = self.scope.read(name)
+        if field.cells.flat[0].value in self.substages:
+            raise InputError(f"name the whole of {base!r} here, not one of its stages")
+        return field
+
+    def definitions(self, table: Mapping[str, Any], *path: str, within: Dims = ()) -> list[Any]:
+        """For each element of `within`, the expression that `table` gives each state."""
+        count = math.prod(self.strata.shape(within))
+        found: list[dict[str, Expr]] = [{} for _ in range(count)]
+        for name, source in table.items():
+            with located(place_of(*path, name)):
+                targets = self.states_in(name)
+                dims = tuple(dict.fromkeys(within + targets.dims))
+                cells = self.scope.read(source).over(dims)
+                for i, (target, cell) in enumerate(zip(targets.spread(dims), cells, strict=True)):
+                    own = found[i * count // len(cells)]
+                    if target.value in own:
+                        raise InputError(f"{target.value} is given twice")
+                    if not is_outside(target):
+                        own[target.value] = cell
+        return found
+
+    def events(self, name: str, entry: EventEntry) -> dict[str, Event]:
+        """One event, or one for each stratum if its times differ between them."""
+        with located(place_of("events", name, "at")):
+            times = [self.scope.read(time) for time in entry.at]
+            dims = self.strata.ordered(dim for time in times for dim in time.dims)
+            columns = [time.over(dims) for time in times]
+        assignments = self.definitions(entry.set, "events", name, "set", within=dims)
+        return {
+            element: Event(tuple(column[i] for column in columns), assignments[i], entry.about)
+            for i, element in enumerate(self.strata.elements(name, dims))
+        }
+
+    def preset(self, preset: str, known: Mapping[str, Value]) -> dict[str, Value]:
         values = {}
         for name, entry in self.file.presets[preset].items():
-            if name not in self.file.parameters and name not in self.file.states:
-                cause = unknown(
-                    "parameter or state", name, [*self.file.parameters, *self.file.states]
-                )
-                raise InputError(cause, place_of("presets", preset, name))
-            expr = self.expression(entry.value, "presets", preset, name)
-            values[name] = Value(expr, entry.about, entry.mark)
+            with located(place_of("presets", preset, name)):
+                changes = assigned(name, entry.value, self.strata, known, self.scope.read)
+            values |= {n: Value(expr, entry.about, entry.mark) for n, expr in changes.items()}
         return values
 
     def structure(self, default_name: str) -> Structure:
-        file, expression = self.file, self.expression
-        infected = file.infected and tuple(self.state(name, "infected") for name in file.infected)
-        return Structure(
+        file = self.file
+        parts: dict[str, dict[str, Any]] = {}
+        for name in self.reading_order():
+            table = self.tables[name]
+            entry = getattr(file, table)[name]
+            with located(place_of(table, name)):
+                parts[name] = (
+                    self.flows(name) if table == "flows" else self.cells(name, entry.value)
+                )
+                if sum(map(len, parts.values()) if name in self.arrays else ()) > limits.ELEMENTS:
+                    raise InputError(
+                        f"a model's arrays may hold {limits.ELEMENTS:,} elements in all"
+                    )
+        (equations,) = self.definitions(file.equations, "equations")
+        with located("infected"):
+            fields = [self.states_in(name) for name in file.infected or ()]
+            infected = tuple(cell.value for field in fields for cell in field.over(field.dims))
+        whole = Structure(
             name=file.name or default_name,
             about=file.about,
-            parameters={
-                name: Value(expression(p.value, "parameters", name), p.about, p.mark, p.range)
-                for name, p in file.parameters.items()
-            },
-            states={
-                name: Value(expression(s.value, "states", name), s.about, s.mark, signed=s.signed)
-                for name, s in file.states.items()
-            },
-            lets={name: expression(source, "let", name) for name, source in file.let.items()},
-            flows={name: self.flow(name, entry) for name, entry in file.flows.items()},
-            equations={
-                self.state(name, "equations", name): expression(source, "equations", name)
-                for name, source in file.equations.items()
-            },
+            parameters=_values(file.parameters, parts),
+            states=_values(file.states, parts),
+            lets={element: cell for name in file.let for element, cell in parts[name].items()},
+            flows={element: flow for name in file.flows for element, flow in parts[name].items()},
+            equations=equations,
             events={
-                name: Event(
-                    tuple(expression(time, "events", name, "at") for time in event.at),
-                    {
-                        self.state(state, "events", name, "set"): expression(
-                            source, "events", name, "set", state
-                        )
-                        for state, source in event.set.items()
-                    },
-                    event.about,
-                )
-                for name, event in file.events.items()
+                n: e for name, v in file.events.items() for n, e in self.events(name, v).items()
             },
-            presets={name: self.preset(name) for name in file.presets},
+            presets={},
             infected=infected or None,
+            strata=self.strata,
         )
+        _check_equations(whole)
+        if self.strata.stages:
+            whole = split_stages(whole, [name for name, f in file.flows.items() if f.any_stage])
+        known = {**whole.parameters, **whole.states}
+        return dataclasses.replace(whole, presets={n: self.preset(n, known) for n in file.presets})
+
+    def flows(self, name: str) -> dict[str, Flow]:
+        dims, flows = read_flow(name, self.file.flows[name], self.scope, self.states_in)
+        if dims:
+            self.arrays[name] = dims
+            absent = self.strata.absent | (set(self.strata.elements(name)) - flows.keys())
+            self.strata = dataclasses.replace(self.strata, absent=absent)
+        return flows
+
+
+def _values(
+    entries: Mapping[str, ParameterEntry | StateEntry], parts: Mapping[str, Mapping[str, Expr]]
+) -> dict[str, Value]:
+    return {
+        element: Value(cell, e.about, e.mark, e.range)
+        if isinstance(e, ParameterEntry)
+        else Value(cell, e.about, e.mark, signed=e.signed)
+        for name, e in entries.items()
+        for element, cell in parts[name].items()
+    }
+
+
+def _check_equations(whole: Structure) -> None:
+    for state in whole.equations.keys() & whole.strata.stages.keys():
+        cause = "a state with stages is changed by [flows], not by an equation"
+        raise InputError(cause, place_of("equations", split_name(state)[0]))
+    for name, flow in whole.flows.items():
+        for state in flow.changes.keys() & whole.equations.keys():
+            raise InputError(
+                f"{state!r} has its derivative written out in [equations], so no flow can also "
+                "change it; use one or the other",
+                place_of("flows", split_name(name)[0]),
+            )

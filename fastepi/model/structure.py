@@ -1,9 +1,10 @@
 """The parts of a checked model. Expressions in them are as written, with names unexpanded."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .expr import Expr
+from .strata import Strata
 
 
 @dataclass(frozen=True)
@@ -54,3 +55,4 @@ class Structure:
     events: Mapping[str, Event]
     presets: Mapping[str, Mapping[str, Value]]
     infected: tuple[str, ...] | None  # as declared; None leaves them to be inferred
+    strata: Strata = field(default_factory=Strata)  # regroups the scalar names above

@@ -33,6 +33,8 @@ def to_text(root: Expr) -> str:
         elif f.op in ("neg", "not"):
             sign, strength = ("-", _SIGN) if f.op == "neg" else ("not ", _NOT)
             done[f] = sign + wrapped(f.args[0], strength), strength
+        elif f.op == "sum":
+            done[f] = f"sum({', '.join([done[f.args[0]][0], *f.value])})", _ATOM
         elif f.op == "dot":
             pairs = zip(f.args, f.args[len(f.args) // 2 :], strict=False)
             terms = (f"{wrapped(w, _PRODUCT)} * {wrapped(v, _SIGN)}" for w, v in pairs)

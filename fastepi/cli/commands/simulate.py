@@ -14,12 +14,17 @@ def command(
     settings: SetOption = None,
     rtol: Annotated[float | None, typer.Option(help="Relative tolerance. [default: 1e-9]")] = None,
 ) -> None:
-    """Print one run as CSV: time and each state, day by day."""
+    """Print one run as CSV: time and each state, or each of its strata, day by day."""
     from ...analysis.simulation import simulate
 
     solver = {} if rtol is None else {"rtol": rtol}
-    run = simulate(model_from(model, preset, settings), days, **solver)  # type: ignore[arg-type]
-    names = ["time", *run.data_vars]
+    loaded = model_from(model, preset, settings)
+    run = simulate(loaded, days, **solver)  # type: ignore[arg-type]
+    columns = {"time": run["time"].values.tolist()}
+    for name in map(str, run.data_vars):
+        dims = loaded._strata.arrays.get(name, ())
+        series = run[name].transpose(*dims, "time").values.reshape(-1, days + 1)
+        columns |= dict(zip(loaded._strata.elements(name), series.tolist(), strict=True))
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows(zip(*(run[name].values.tolist() for name in names), strict=True))
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
