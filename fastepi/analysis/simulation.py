@@ -52,7 +52,8 @@ def simulate(
     loaded = loaded.with_values(fixed)
     if not isinstance(outputs, Mapping):
         outputs = [outputs] if isinstance(outputs, str) else outputs
-        return _followed(loaded, outputs or loaded._strata.states, int(days), arrays, solver)
+        names = outputs or loaded._structure.show or loaded._strata.states
+        return _followed(loaded, names, int(days), arrays, solver)
     return _run(loaded, outputs, int(days), arrays, solver)
 
 

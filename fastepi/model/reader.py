@@ -187,6 +187,9 @@ class _Reader:
         with located("infected"):
             fields = [self.states_in(name) for name in file.infected or ()]
             infected = tuple(cell.value for field in fields for cell in field.over(field.dims))
+        for name in file.show or ():
+            if name not in self.tables:
+                raise InputError(unknown("name", name, self.tables), "show")
         whole = Structure(
             name=file.name or default_name,
             about=file.about,
@@ -200,6 +203,7 @@ class _Reader:
             },
             presets={},
             infected=infected or None,
+            show=tuple(file.show) if file.show else None,
             strata=self.strata,
         )
         _check_equations(whole)

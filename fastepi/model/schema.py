@@ -81,6 +81,7 @@ class ModelFile(Schema):
     name: str | None = None
     about: str = ""
     infected: list[str] | None = None
+    show: list[str] | None = Field(None, min_length=1)
     dimensions: dict[str, Any] = {}
     parameters: dict[str, Annotated[ParameterEntry, BeforeValidator(_long_form)]] = {}
     states: dict[str, Annotated[StateEntry, BeforeValidator(_long_form)]] = {}

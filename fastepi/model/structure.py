@@ -55,4 +55,5 @@ class Structure:
     events: Mapping[str, Event]
     presets: Mapping[str, Mapping[str, Value]]
     infected: tuple[str, ...] | None  # as declared; None leaves them to be inferred
+    show: tuple[str, ...] | None = None  # what a simulation follows, if not the states
     strata: Strata = field(default_factory=Strata)  # regroups the scalar names above
