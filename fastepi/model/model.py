@@ -212,6 +212,11 @@ class Model:
         """Refuse an expression with an unknown name, or with more than one value."""
         scalar(self._scope.checked(expr), self._strata)
 
+    def _declares(self, name: str) -> bool:
+        """Whether a symbol is the model's: a scalar, a dimension, or an array or part of one."""
+        base = split_name(scaled_array(name) or name)[0]
+        return base in self._scope.declared or base in self._strata.dimensions
+
     @property
     def _strata(self) -> Strata:
         return self._structure.strata
