@@ -1,0 +1,1 @@
+"""Statistics that are summed over a stream of members."""
