@@ -118,9 +118,7 @@ class Indices(Result):
 
     _section = "indices"
 
-    def __init__(
-        self, sample: Sample, title: str, estimates: list[Estimate], methods: str
-    ) -> None:
+    def __init__(self, sample: Sample, title: str, estimates: list[Estimate], methods: str) -> None:
         self._notes = sample.notes()
         self.notes = list(self._notes)
         self._method, self._settings = sample.method, sample.settings
@@ -142,7 +140,9 @@ class Indices(Result):
         rows = []
         for estimate in self._estimates:
             columns = jsonable(estimate.columns())
-            rows += [dict(zip(columns, r, strict=True)) for r in zip(*columns.values(), strict=True)]
+            rows += [
+                dict(zip(columns, r, strict=True)) for r in zip(*columns.values(), strict=True)
+            ]
         return rows
 
     def to_xarray(self, output: str) -> xr.Dataset:

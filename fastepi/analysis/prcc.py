@@ -68,7 +68,9 @@ def compute(store: Store, settings: Settings) -> Indices:
             if len(y) < len(names) + 3 or not usable.any():
                 continue
             ranks, places = _ranks(x[kept]), np.flatnonzero(usable)
-            for part in np.array_split(places, -(-len(places) // max(_VALUES_AT_ONCE // len(y), 1))):
+            for part in np.array_split(
+                places, -(-len(places) // max(_VALUES_AT_ONCE // len(y), 1))
+            ):
                 at = columns[part]
                 r, freedom, monotone[:, at] = _partial(ranks, _ranks(y[:, part]))
                 estimate.value[:, at] = r

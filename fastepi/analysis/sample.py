@@ -63,7 +63,9 @@ def opened(store: Store | StorePath, **given: Any) -> tuple[Store, Settings]:
     for key in ("methods", "outputs", "probabilities"):
         if isinstance(given.get(key), str):
             given[key] = [given[key]]
-    given = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items() if v is not None}
+    given = {
+        k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items() if v is not None
+    }
     return store, validate(Settings, store.study._table("analysis") | given)
 
 
@@ -95,7 +97,9 @@ class Sample:
         for name in settings.outputs or ():
             if name not in store.outputs:
                 raise InputError(unknown("output", name, store.outputs), file=store.path)
-        self.layouts = {n: Layout(n, store._spec(n).coords) for n in settings.outputs or store.outputs}
+        self.layouts = {
+            n: Layout(n, store._spec(n).coords) for n in settings.outputs or store.outputs
+        }
         # Of a Sobol block, only A and B are independent draws.
         self._stride = store.study._design.block if self.kind == "sobol" else 1
         self.draws = store.members // self._stride * min(self._stride, 2)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIRST_CHECKPOINT = 32
-_LEAST_N = 128  # below this the intervals themselves are rough
+LEAST_N = 128  # below this the intervals themselves are rough
 _TOO_WIDE = 0.25
 
 
@@ -62,9 +62,11 @@ def compute(store: Store, settings: Settings) -> SobolIndices:
         for count, estimates in _estimate(sample, layout, design, n).items():
             history.setdefault(count, []).extend(estimates)
     for estimate in history[n]:
-        rough = np.isfinite(estimate.value) & (n < _LEAST_N)
+        rough = np.isfinite(estimate.value) & (n < LEAST_N)
         rough |= estimate.high - estimate.low > _TOO_WIDE
-        fault = "the intervals are rough" if n < _LEAST_N else f"an interval is over {_TOO_WIDE} wide"
+        fault = (
+            "the intervals are rough" if n < LEAST_N else f"an interval is over {_TOO_WIDE} wide"
+        )
         text = f"n = {n:,} is too small: {fault}; raise n, or set until, in [design]"
         sample.remark(estimate.layout.name, np.flatnonzero(rough.any(axis=0)), text)
     methods = (
@@ -109,7 +111,9 @@ def _estimate(sample: Sample, layout: Layout, design: Any, n: int) -> dict[int, 
     names = list(design.factors)
     groups = {"S1": names, "ST": names, "S2": [f"{names[j]}:{names[k]}" for j, k in sums.pairs]}
     return {
-        count: _with_intervals(layout, groups, np.where(usable, value, np.nan), sample.settings.z * error)
+        count: _with_intervals(
+            layout, groups, np.where(usable, value, np.nan), sample.settings.z * error
+        )
         for count, (value, error) in found.items()
     }
 

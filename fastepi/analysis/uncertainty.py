@@ -47,7 +47,9 @@ class Uncertainty(Indices):
     @cached_property
     def probabilities(self) -> pd.DataFrame:
         """Columns condition, probability, low, high, then time and any other labels."""
-        frame = stacked([e.columns() for e in self._conditions]).drop(columns=["parameter", "index"])
+        frame = stacked([e.columns() for e in self._conditions]).drop(
+            columns=["parameter", "index"]
+        )
         return frame.rename(columns={"output": "condition", "value": "probability"})
 
     def _printed(self) -> list[tuple[str, pd.DataFrame]]:
@@ -58,9 +60,13 @@ class Uncertainty(Indices):
                 label = title + "".join(f" at day {day}" for day in first.layout.times[-1:])
                 if first.index == "probability":
                     value, low, high = (array[0, last] for array in first.arrays().values())
-                    chances.append({"condition": [label], "probability": value, "low": low, "high": high})
+                    chances.append(
+                        {"condition": [label], "probability": value, "low": low, "high": high}
+                    )
                 else:
-                    spread.append({"output": [label], **{e.index: e.value[0, last] for e in estimates}})
+                    spread.append(
+                        {"output": [label], **{e.index: e.value[0, last] for e in estimates}}
+                    )
         tables = [(self._title, stacked(spread).astype({"members": int}))]
         title = f"Probabilities, with {self._settings.level} intervals"
         return [*tables, (title, stacked(chances))] if chances else tables
@@ -93,7 +99,9 @@ def compute(store: Store, settings: Settings) -> Uncertainty:
     coords = {name: store._spec(name).coords for name in [*store.parameters, *store.outputs]}
     conditions = [_probability(sample, *read_condition(t, coords)) for t in settings.probabilities]
     histograms: dict[tuple[str, int], Any] = {}
-    estimates = [e for layout in sample.layouts.values() for e in _describe(sample, layout, histograms)]
+    estimates = [
+        e for layout in sample.layouts.values() for e in _describe(sample, layout, histograms)
+    ]
     which = " (the first and last of each block, which are independent)" * (sample.kind == "sobol")
     methods = f"Output distributions are those of {sample.draws:,} equally weighted runs{which}."
     methods += " Probabilities have Wilson intervals." * bool(conditions)
@@ -102,7 +110,9 @@ def compute(store: Store, settings: Settings) -> Uncertainty:
     return result
 
 
-def _describe(sample: Sample, layout: Layout, histograms: dict[tuple[str, int], Any]) -> list[Estimate]:
+def _describe(
+    sample: Sample, layout: Layout, histograms: dict[tuple[str, int], Any]
+) -> list[Estimate]:
     shares, z = sorted(set(sample.settings.quantiles)), sample.settings.z
     keys = ["members", "mean", "sd", "min", *map(percent, shares), "max"]
     found = {key: Estimate.undefined(layout, key, [None]) for key in keys}
@@ -137,7 +147,9 @@ def _describe(sample: Sample, layout: Layout, histograms: dict[tuple[str, int], 
             if place + reach <= n - 1:
                 estimate.high[0, columns] = y[math.ceil(place + reach)]
         if not len(layout.times):
-            histograms |= {(layout.name, c): _histogram(v) for c, v in zip(columns, y.T, strict=True)}
+            histograms |= {
+                (layout.name, c): _histogram(v) for c, v in zip(columns, y.T, strict=True)
+            }
     return list(found.values())
 
 
@@ -184,7 +196,9 @@ def _probability(sample: Sample, condition: Expr, layout: Layout) -> Estimate:
         for name, its in own.items():
             array = store._read(name, start, stop)[rows].astype(float)
             array = array.transpose(0, *(1 + its.index(dim) for dim in dims if dim in its))
-            values[name] = np.expand_dims(array, [1 + i for i, d in enumerate(dims) if d not in its])
+            values[name] = np.expand_dims(
+                array, [1 + i for i, d in enumerate(dims) if d not in its]
+            )
             sound = sound & ~np.isnan(values[name])
         true = true + ((evaluate([condition], values)[0] != 0) & sound).sum(axis=0)
         known = known + sound.sum(axis=0)
@@ -198,4 +212,6 @@ def _probability(sample: Sample, condition: Expr, layout: Layout) -> Estimate:
         return np.where(count == (n if side > 0 else 0), side > 0, bound)
 
     value = true / np.where(known > 0, known, np.nan)
-    return Estimate(layout, "probability", [None], value, wilson(true, -1), wilson(true + n - known, 1))
+    return Estimate(
+        layout, "probability", [None], value, wilson(true, -1), wilson(true + n - known, 1)
+    )

@@ -11,18 +11,18 @@ from pydantic import Field, StrictBool
 from ...errors import InputError, unknown
 from ...model.document import Number, Schema, Whole, place_of, validate
 from .base import Array, Design, DesignContext, to_values
+from .sobol_points import BITS, generator
 
-_BITS = 30
 _DEFAULT_DOUBLINGS = 6
 
 
 class _Table(Schema):
     kind: str
-    n: Whole = Field(ge=2, le=2**_BITS)
+    n: Whole = Field(ge=2, le=2**BITS)
     second_order: StrictBool = False
     groups: dict[str, list[str]] = {}
     until: Number | None = Field(None, gt=0, lt=1)
-    max_n: Whole | None = Field(None, ge=2, le=2**_BITS)
+    max_n: Whole | None = Field(None, ge=2, le=2**BITS)
 
 
 class SobolDesign(Design):
@@ -32,9 +32,9 @@ class SobolDesign(Design):
 
     def __init__(self, table: _Table, context: DesignContext) -> None:
         self.n, self.second_order, self.until = table.n, table.second_order, table.until
-        self.max_n = table.max_n or min(table.n << _DEFAULT_DOUBLINGS, 2**_BITS)
+        self.max_n = table.max_n or min(table.n << _DEFAULT_DOUBLINGS, 2**BITS)
         self.names, self._vary, self._seed = list(context.vary), context.vary, context.seed
-        self.factors = _factors(table.groups, self.names)
+        self.factors = read_factors(table.groups, self.names)
         swapped = np.array(
             [[name in group for name in self.names] for group in self.factors.values()]
         )
@@ -46,18 +46,7 @@ class SobolDesign(Design):
 
     @cached_property
     def _generator(self) -> NDArray[np.uint32]:
-        """SciPy's first point, then what each bit of a point's Gray code flips in it."""
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(2 * len(self.names), scramble=True, seed=self._seed, bits=_BITS)
-        points = [engine.random(1)[0]]
-        for bit in range(self.n.bit_length() - 1):
-            if skipped := 2 ** (bit + 1) - 1 - engine.num_generated:
-                engine.fast_forward(skipped)
-            points.append(engine.random(1)[0])
-        integers = (np.array(points) * 2**_BITS).astype(np.uint32)
-        integers[1:] ^= integers[0]
-        return integers
+        return generator(2 * len(self.names), self.n.bit_length() - 1, self._seed)
 
     def rows(self, start: int, stop: int) -> Array:
         first, last = start // self.block, -(-stop // self.block)
@@ -67,12 +56,12 @@ class SobolDesign(Design):
         integers = np.tile(origin, (len(index), 1))
         for bit, flip in enumerate(flips):
             integers ^= ((gray >> bit) & 1)[:, None] * flip
-        both = to_values(integers.reshape(len(index), 2, len(self.names)) * 2.0**-_BITS, self._vary)
+        both = to_values(integers.reshape(len(index), 2, len(self.names)) * 2.0**-BITS, self._vary)
         rows = np.where(self._from_b, both[:, 1:], both[:, :1]).reshape(-1, len(self.names))
         return rows[start - first * self.block : stop - first * self.block]
 
 
-def _factors(groups: Mapping[str, list[str]], names: list[str]) -> dict[str, list[str]]:
+def read_factors(groups: Mapping[str, list[str]], names: list[str]) -> dict[str, list[str]]:
     """Each group, and each parameter in none, in order of first appearance."""
     owner: dict[str, str] = {}
     for group, members in groups.items():

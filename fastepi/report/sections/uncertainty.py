@@ -1,0 +1,77 @@
+"""Output distributions: histograms, bands over time, and probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...analysis.indices import Array, Estimate
+from ...analysis.uncertainty import Uncertainty
+from ..panels import Panel, panel_plots
+from ..section import Section, Table
+from ..style import COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def sections(result: Uncertainty) -> list[Section]:
+    histograms: list[Panel] = []
+    bands: list[Panel] = []
+    chances: list[Panel] = []
+    for name, estimates in result._by_output().items():
+        first = estimates[0]
+        for title, columns in first.layout.panels():
+            if first.index == "probability":
+                chances += [(title, partial(_chance, first, columns))] * (len(columns) > 1)
+            elif len(first.layout.times):
+                bands.append((title, partial(_bands, estimates, columns)))
+            elif counts := result._histograms.get((name, columns[0])):
+                histograms.append((title, partial(_histogram, *counts)))
+    level = f"with {result._settings.level} intervals"
+    plots = [
+        *panel_plots("distributions", "The distribution of each output.", histograms, 2.0),
+        *panel_plots("bands", "Quantiles over members, day by day.", bands, 2.7, 2),
+        *panel_plots("probabilities", f"Probabilities over time, {level}.", chances, 2.4, 2),
+    ]
+    tables = [Table("uncertainty", "The distribution of each output.", result.table)]
+    if result._conditions:
+        tables.append(Table("probabilities", f"Probabilities, {level}.", result.probabilities))
+    return [Section(result._title, plots=plots, tables=tables)]
+
+
+def _histogram(shares: Array, edges: Array, log: bool, axes: Axes) -> None:
+    axes.stairs(100 * shares, np.log10(edges) if log else edges, fill=True)
+    axes.set_ylabel("% of members")
+    if log:
+        axes.set_xlabel("log10 of the value")
+    elif np.all(np.diff(edges) == 1):
+        axes.locator_params(axis="x", integer=True, nbins=8, min_n_ticks=1)
+
+
+def _bands(estimates: Sequence[Estimate], columns: Any, axes: Axes) -> None:
+    times = estimates[0].layout.times
+    quantiles = [e for e in estimates if e.index.endswith("%")]
+    for depth in range(len(quantiles) // 2):
+        low, high = quantiles[depth], quantiles[-1 - depth]
+        style: Any = {"color": COLOURS[0], "alpha": min(0.18 + 0.14 * depth, 0.6), "linewidth": 0}
+        label = f"{low.index} to {high.index} "
+        axes.fill_between(
+            times, low.value[0, columns], high.value[0, columns], label=label, **style
+        )
+    if len(quantiles) % 2:
+        middle = quantiles[len(quantiles) // 2]
+        label = "median " if middle.index == "50%" else f"{middle.index} "
+        axes.plot(times, middle.value[0, columns], color=COLOURS[0], label=label)
+    mean = next(e for e in estimates if e.index == "mean")
+    axes.plot(times, mean.value[0, columns], "--", color=COLOURS[1], linewidth=1, label="mean ")
+    axes.set_xlabel("day")
+
+
+def _chance(e: Estimate, columns: Any, axes: Axes) -> None:
+    axes.fill_between(e.layout.times, e.low[0, columns], e.high[0, columns], alpha=0.2, linewidth=0)
+    axes.plot(e.layout.times, e.value[0, columns])
+    axes.set(xlabel="day", ylabel="probability", ylim=(0, 1.02))
