@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..ensemble.runner import RunOptions, run_ensemble
-from ..ensemble.store import Store, StorePath, open_store
+from ..ensemble.store import Store, StorePath
 from ..ensemble.study import Study
-from ..errors import FastepiError, InputError, located, unknown
+from ..errors import InputError, located, unknown
 from ..model.document import validate
 from . import efast, given_data, morris, prcc, sobol, uncertainty
 from .indices import Indices, Layout, stacked
@@ -59,7 +58,7 @@ class Analyses(Result):
             from .scenarios import scenarios
 
             parts["scenarios"] = scenarios(self.store, level=self._settings.confidence)
-        if self._settings.methods is None and design_kind(self._study) == "grid":
+        if self._settings.methods is None and design_kind(self._study) == "grid" and not parts:
             from .sweep import analyze_sweep
 
             parts["sweep"] = analyze_sweep(self.store)
@@ -173,17 +172,10 @@ def _checked_settings(study: Study) -> Settings:
 def _run_until(study: Study, path: str, options: RunOptions, settings: Settings) -> Analyses:
     """Double n, keeping the members already run, until every interval is narrow enough."""
     design: Any = study._design
-    n = design.n
-    if not options.overwrite:
-        with contextlib.suppress(FastepiError, OSError):  # the runner says what is wrong with it
-            reached = open_store(path).members // design.block
-            n = reached if reached > n and reached.bit_count() == 1 else n
+    current = study
     while True:
-        table = study._table("design") | {"n": n}
-        if n > design.max_n:  # an earlier run had a higher cap
-            table["max_n"] = n
-        current = study._changed(design=table)
-        result = Analyses(run_ensemble(current, path, options), current, settings, strict=False)
+        result = Analyses(run_ensemble(current, path, options), study, settings, strict=False)
+        n = result.store.members // design.block  # an earlier run may have gone further
         try:
             indices = result._known["sobol"] = sobol.compute(result.store, settings)
         except Refused:
@@ -199,4 +191,5 @@ def _run_until(study: Study, path: str, options: RunOptions, settings: Settings)
                 f"interval is {indices._widest:.3g}; raise max_n in [design] and run again"
             )
             return result
-        n, options = 2 * n, dataclasses.replace(options, overwrite=False)
+        current = study._changed(design=study._table("design") | {"n": 2 * n})
+        options = dataclasses.replace(options, overwrite=False)
