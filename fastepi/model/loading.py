@@ -10,6 +10,7 @@ from .model import Model
 
 ModelSource = Model | str | PathLike[str]
 _BUILT_IN = Path(__file__).parent.parent / "models"
+_BEFORE_XML = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"  # byte-order marks and blanks
 
 
 def built_in_names() -> list[str]:
@@ -21,7 +22,7 @@ def load_model(
     preset: str | None = None,
     set: Mapping[str, float | str] | None = None,
 ) -> Model:
-    """Load a built-in model by name or a model file by path, then apply `preset` and `set`."""
+    """Load a built-in model by name, or a model or SBML file by path; apply `preset` and `set`."""
     return find_model(source, Path()).with_values(set, preset=preset)
 
 
@@ -36,4 +37,20 @@ def find_model(source: ModelSource, folder: Path) -> Model:
     path = folder / Path(source).expanduser()
     if not path.suffix and not path.is_file() and Path(source).name == str(source):
         raise InputError(unknown("model", str(source), built_in_names()))
+    if _is_xml(path):
+        from .sbml import read_sbml
+
+        return read_sbml(path)
     return Model._from_document(read_toml(path), path.stem, str(path))
+
+
+def _is_xml(path: Path) -> bool:
+    if path.suffix.lower() in (".xml", ".sbml"):
+        return True
+    if not path.is_file():  # looking into a pipe would use it up
+        return False
+    try:
+        with path.open("rb") as stream:
+            return stream.read(256).lstrip(_BEFORE_XML).startswith(b"<")
+    except OSError:
+        return False

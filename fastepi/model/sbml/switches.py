@@ -48,6 +48,12 @@ def combined(op: str, left: list[Line], right: list[Line]) -> list[Line]:
     return list(dict.fromkeys(result)) if len(result) <= _MOST_LINES else []
 
 
+def crossing(line: Line) -> Expr:
+    """The time at which `line` is zero."""
+    slope, level = line
+    return level / -slope if slope.op == "const" and slope.value < 0 else -level / slope
+
+
 def switch_triggers(roots: list[Expr], states: Iterable[str]) -> list[Expr]:
     """Conditions, one of which turns true whenever `roots` jump or bend because of the time."""
     known = lines(roots)
@@ -57,7 +63,7 @@ def switch_triggers(roots: list[Expr], states: Iterable[str]) -> list[Expr]:
         if f in of_time_alone and f.op in (*COMPARISONS, "min", "max", "abs"):
             sides = [known.get(arg, []) for arg in f.args] + [[(ZERO, ZERO)]]
             gaps = combined("sub", sides[0], sides[1])
-            triggers += [TIME >= -level / slope for slope, level in gaps if slope is not ZERO]
+            triggers += [TIME >= crossing(gap) for gap in gaps if gap[0] is not ZERO]
             if not gaps and f.op in COMPARISONS:
                 triggers += [f, ~f]
     return list(dict.fromkeys(triggers))

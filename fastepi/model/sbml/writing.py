@@ -82,7 +82,9 @@ class _Writer:
 
         element = Element("model", id=self.names.fresh(as_id(s.name)), name=s.name)
         element.attrib |= {"timeUnits": "day", "substanceUnits": "item", "extentUnits": "item"}
-        _describe(element, s.about, document=model._document, set=model._overrides)
+        _describe(
+            element, s.about, document=model._document, set=model._overrides, marks=model.marks
+        )
         element.extend(entries for entries in self.lists.values() if len(entries))
         return element
 

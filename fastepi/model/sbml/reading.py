@@ -1,0 +1,86 @@
+"""An SBML file as a model."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, located, warn
+from ..model import Model
+from .elements import read_network
+from .events import drop_observers
+from .signs import signed_states
+from .source import facts_of, parse_sbml, read_xml
+from .translation import translate
+from .writing import to_sbml
+
+
+def read_sbml(path: Path) -> Model:
+    with located(file=str(path)):
+        text = read_xml(path)
+        source = parse_sbml(text)
+        facts = facts_of(source.getModel())
+        original = _original(facts, path)
+        exported = to_sbml(original) if original else None
+        if original and exported == text:
+            return original
+        document, messages = _translated(source)
+        if original and exported and _translated(parse_sbml(exported))[0] == document:
+            return original
+        model = _with_signs(document, path)
+    if original:
+        model, lost = _with_extras(model, original)
+        if lost:
+            messages.append(f"changed since fastepi wrote it, so its {lost} could not be kept")
+    for message in messages:
+        warn(f"{path}: {message}")
+    return model
+
+
+def _translated(source: Any) -> tuple[dict[str, Any], list[str]]:
+    net = read_network(source.getModel())
+    messages = drop_observers(net)
+    return translate(net), messages
+
+
+def _original(facts: dict[str, Any], path: Path) -> Model | None:
+    """The model that an export recorded. It counts only if the SBML around it still agrees."""
+    document, values, marks = (facts.get(key, {}) for key in ("document", "set", "marks"))
+    if not document or not all(isinstance(table, dict) for table in (document, values, marks)):
+        return None
+    try:
+        model = Model._from_document(document, path.stem, str(path)).with_values(values)
+    except InputError:
+        return None
+    marked = {
+        table: {
+            name: dataclasses.replace(value, mark=marks.get(name))
+            for name, value in getattr(model._structure, table).items()
+        }
+        for table in ("parameters", "states")
+    }
+    return model if model.marks == marks else model._with_structure(**marked)
+
+
+def _with_signs(document: dict[str, Any], path: Path) -> Model:
+    def model_with(signed: Any) -> Model:
+        marked = {name: {**entry, "signed": name in signed} for name, entry in states.items()}
+        return Model._from_document({**document, "states": marked}, path.stem, str(path))
+
+    states = document.get("states", {})
+    declared = [name for name, entry in states.items() if entry.get("signed")]
+    return model_with(signed_states(model_with(states), declared))
+
+
+def _with_extras(model: Model, original: Model) -> tuple[Model, str]:
+    """`model` with what SBML cannot hold, where that still fits; and the names of the rest."""
+    lost = []
+    for key in ("dimensions", "presets", "infected", "show"):
+        if key == "dimensions" and key in original._document:
+            lost.append(key)
+        elif key in original._document:
+            document = {**model._document, key: original._document[key]}
+            try:
+                model = Model._from_document(document, model.name, model._file)
+            except InputError:
+                lost.append(key)
+    return model, " and ".join(lost)

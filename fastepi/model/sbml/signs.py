@@ -1,0 +1,45 @@
+"""Which states can go negative. SBML lets any, and does not say which do."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ..expr import ZERO, Expr, evaluate
+from ..model import Model
+
+_SAMPLES = 256
+
+
+def signed_states(model: Model, declared: Collection[str]) -> set[str]:
+    """Those `declared`, and any that starts below zero or that a rate or event takes past it.
+
+    Rates are tried at the file's parameters, with the other states spread over many magnitudes.
+    """
+    random = np.random.default_rng(0)
+    start = model.states
+    scale = max([1.0, *map(abs, start.values())])
+    signed = {*declared, *(name for name, value in start.items() if value < 0)}
+    times = np.append(0.0, 10 ** random.uniform(-1, 4, _SAMPLES - 1))
+    assigned: dict[str, list[Expr]] = {name: [] for name in start}
+    for event in model._structure.events.values():
+        for name, value in event.assignments.items():
+            assigned[name] += model._expand(value)
+    movers = [n for n in start if model._derivatives[n] is not ZERO or assigned[n]]
+    sizes = {name: scale * 10 ** random.uniform(-9, 0.3, _SAMPLES) for name in movers}
+    flips = {name: random.choice([-1.0, 1.0], _SAMPLES) for name in movers}
+    while True:
+        point = {**model._inputs, **start, "t": times}
+        point |= {n: size * flips[n] if n in signed else size for n, size in sizes.items()}
+        falling = {
+            name
+            for name in movers
+            if name not in signed
+            and any(
+                np.any(value < 0)
+                for value in evaluate([model._derivatives[name]], point | {name: 0.0})
+                + evaluate(assigned[name], point)
+            )
+        }
+        if not falling:
+            return signed
+        signed |= falling

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+import fastepi
+
+
+def on(when, set, **options):
+    return {"when": when, "set": set, **options}
+
+
+HALVE, SEED = {"S": "S / 2"}, {"I": "I + 50"}
+TIMES = {"start": 10.5, "stop": 20.5, "flag": 1, "noted": 0}
+EVENTS = {
+    "at and after a day": [on("time >= 5", HALVE), on("time > 8", SEED), on("12 < time", SEED)],
+    "at the start": [
+        on("time >= 0", HALVE, at_start=True),
+        on("time >= 0", {"R": "77"}),
+        on("time > 0", SEED),
+        on("flag == 1", {"gamma": "0.2"}, at_start=True),
+        on("time < 3", {"beta": "0"}),
+    ],
+    "conditions and windows": [
+        on("flag == 1 && time > start", {"beta": "beta / 2"}),
+        on("flag == 0 && time > 2", SEED),
+        on("time >= stop && time < stop + 9", {"beta": "0.5", "R": "R + 100 * beta"}),
+        on("(time > 2.5 && time < 7) || 2 * time - 1 > 60", SEED),
+        on("!(time < 15.5)", HALVE, persistent=False),
+    ],
+    "delays": [
+        on("time > 3.5", {"R": "R + I", "gamma": "gamma + time / 100"}, delay=4),
+        on("time > 4.5", {"S": "S - I", "beta": "beta + gamma"}, delay="start + 0.2", early=False),
+        on("time > 5.5", {"gamma": "0.05"}, delay=0),
+    ],
+    "priorities": [
+        on("time >= 5.5", {"S": "S - 100", "beta": "beta + 0.1"}, rank=1, early=False),
+        on("time >= 5.5", {"S": "S / 2", "beta": "beta * 2"}, rank="2 * flag", early=False),
+    ],
+    "values from the trigger's time": [
+        on("time >= 5.5", {"S": "S / 2", "beta": "0.8"}, rank=2),
+        on("time >= 5.5", {"R": "R + S", "gamma": "beta / 2"}, rank=1),
+    ],
+    "parameters from states": [
+        on("time >= 9.5", {"noted": "I"}),
+        on("time >= 12.5", {"beta": "noted / 1000"}),
+    ],
+    "many steps": [on(f"time > {day / 2}", {"beta": day % 5 / 8}) for day in range(70, 0, -1)],
+    "many linked steps": [on(f"time > start + {n}", {"beta": "beta * 0.9"}) for n in range(7)],
+}
+
+
+@pytest.mark.parametrize("name", EVENTS)
+def test_matches_roadrunner(name, sbml, agree):
+    agree(sbml(parameters=TIMES, events=EVENTS[name]), max_step=0.25)
+
+
+def test_level_2_trigger_that_starts_true_does_not_fire(sbml, agree):
+    agree(sbml(level=(2, 4), events=[on("time >= 0", HALVE), on("time > 3.5", SEED, delay=0)]))
+
+
+def test_trigger_on_equality(sbml):
+    path = sbml(parameters=TIMES, events=[on("time == 7", {"noted": "R"})])
+    run = fastepi.simulate(path, 10)
+    np.testing.assert_allclose(run["noted"], np.where(run.time >= 7, run["R"][7], 0))
+
+
+LOCKDOWN = [on("time > start", {"beta": "beta / 4"}), on("time > stop", {"beta": "beta + 0.2"})]
+
+
+@pytest.mark.parametrize("values", [{"beta": 0.6}, {"start": 30.5}, {"start": -1}])
+def test_set_is_the_same_as_editing_the_file(values, sbml, agree):
+    model = fastepi.load_model(sbml(parameters=TIMES, events=LOCKDOWN), set=values)
+    assert list(model.states) == ["S", "I", "R"]
+    agree(sbml(parameters=TIMES | values, events=LOCKDOWN), model)
+
+
+def test_a_stepped_parameter_over_time(sbml):
+    path = sbml(parameters=TIMES, events=LOCKDOWN)
+    run = fastepi.simulate(path, 30, set={"start": [5.5, 25.5]}, outputs=["beta_now"])
+    expected = [[0.4, 0.1, 0.3, 0.3], [0.4, 0.4, 0.6, 0.15]]
+    np.testing.assert_allclose(run["beta_now"].sel(time=[0, 10, 22, 30]), expected)
+
+
+def test_an_event_that_only_takes_notes_is_left_out_aloud(sbml):
+    path = sbml(parameters=TIMES, events=[on("I > 100", {"noted": "time"})])
+    with pytest.warns(fastepi.FastepiWarning, match="event 'e1'.*noted is left out"):
+        model = fastepi.load_model(path)
+    assert "noted" not in model._names
