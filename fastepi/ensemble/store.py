@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..compiler.evaluator import OutputSpec
 from ..compiler.failures import EXPLANATIONS
@@ -23,6 +24,8 @@ from .study import Study
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from .query import Query
 
 StorePath = str | PathLike[str]
 _NAMED_IN_A_NOTE = 12
@@ -100,6 +103,43 @@ class Store:
             for status, (count, member) in self._failed().items()
         ]
         return pd.DataFrame(rows, columns=["status", "reason", "count", "member", *self.parameters])
+
+    def query(
+        self,
+        where: str | None = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        sort: str | None = None,
+        descending: bool = False,
+        limit: int | None = None,
+        top: int | None = None,
+    ) -> Query:
+        """The finished members for which `where` holds, lazily.
+
+        >>> store.query("waves >= 3 and beta < 2", ["beta", "cases"], sort="cases", top=10)
+
+        `where`, `sort` and each of `columns` are expressions in the store's variables. `limit`
+        keeps the first members in order; `top` keeps those with the largest `sort`.
+        """
+        from .query import Query
+
+        return Query(self, where, columns, sort, descending, limit, top)
+
+    def simulate(
+        self,
+        members: ArrayLike,
+        outputs: Mapping[str, str] | Sequence[str] | None = None,
+        *,
+        days: int | None = None,
+    ) -> xr.Dataset:
+        """Run a member again, or a list of members, and keep every state on every day.
+
+        `outputs` takes the place of the states: names to follow over time, or a study's outputs.
+        """
+        from .querying.resimulation import Resimulation, member_numbers
+
+        runs = Resimulation(self, outputs, days).dataset(member_numbers(members, self.members))
+        return runs if np.ndim(members) else runs.isel(member=0)
 
     def __repr__(self) -> str:
         return f"<Store {self.path}: {self.members:,} members; {', '.join(self.outputs)}>"

@@ -1,8 +1,11 @@
 """How far the solver's own error moves each output, measured on a few members."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compiler.integrator import Integrator
 from ...compiler.solver import TIGHTEST_RTOL
 from ..study import Study
 
@@ -28,6 +31,11 @@ def _sample(study: Study, count: int) -> NDArray[np.float64]:
     return np.concatenate([design.rows(start, start + length) for start in starts])
 
 
+def _integrators(evaluator: Any) -> list[Integrator]:
+    parts = [group.evaluator for group in getattr(evaluator, "_groups", [])] or [evaluator]
+    return [part.integrator for part in parts if part.integrator]
+
+
 def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
     evaluator = study._evaluator
@@ -38,8 +46,8 @@ def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     tighter = study._make_evaluator(study._solver.model_copy(update=update))
     # Another method would be another kernel to compile. Naming it in the solver's settings
     # instead would stop stiff members from being handed over.
-    if integrator := getattr(evaluator, "integrator", None):
-        tighter.integrator.method = integrator.method  # type: ignore[union-attr]
+    for tight_one, usual_one in zip(_integrators(tighter), _integrators(evaluator), strict=True):
+        tight_one.method = usual_one.method
     rows = _sample(study, min(_SAMPLE, max(_SAMPLE_BYTES // member_bytes, 1)))
     usual, tight = evaluator(rows).values, tighter(rows).values
     errors = {}

@@ -1,0 +1,82 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...errors import InputError
+from ..options import StoreArgument
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"expected numbers with commas between, got {text!r}", option) from None
+
+
+def _bins(given: list[str] | None) -> Any:
+    def read(text: str) -> int | list[float]:
+        return int(text) if text.strip().isdecimal() else _numbers("--bins", text)
+
+    each = {name.strip(): read(bins) for name, _, bins in (t.rpartition("=") for t in given or [])}
+    return each[""] if set(each) == {""} else each or None
+
+
+def command(
+    store: StoreArgument,
+    where: Annotated[str | None, _text("EXPR", "As in 'waves >= 3 and beta < 2'.")] = None,
+    columns: Annotated[str | None, _text("A,B", "[default: all but series]")] = None,
+    sort: Annotated[str | None, _text("EXPR", "Order by this, smallest first.")] = None,
+    descending: Annotated[bool, typer.Option("--descending", help="Largest first.")] = False,
+    limit: Annotated[int | None, _text("K", "Only the first K members.")] = None,
+    top: Annotated[int | None, _text("K", "Only the K members largest in --sort.")] = None,
+    count: Annotated[bool, typer.Option("--count", help="Print how many match.")] = False,
+    summary: Annotated[bool, typer.Option("--summary", help="Print means and quantiles.")] = False,
+    by: Annotated[str | None, _text("A,B", "Summarise in groups.")] = None,
+    bins: Annotated[
+        list[str] | None,
+        _text("[A=]N", "Cut --by into N equal ranges, or at listed edges. Repeatable."),
+    ] = None,
+    bands: Annotated[str | None, _text("SERIES", "Summarise a stored series day by day.")] = None,
+    quantiles: Annotated[str | None, _text("P,Q", "[default: 0.025,0.25,0.5,0.75,0.975]")] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Run the members again and print their states.")
+    ] = False,
+    days: Annotated[int | None, _text("N", "For --simulate. [default: the study's]")] = None,
+    output: Annotated[
+        Path | None, _text("FILE", "Write a .csv or .parquet file.", "--output", "-o")
+    ] = None,
+) -> None:
+    """Print a store's matching members as CSV, or count, summarise or re-simulate them."""
+    from ...ensemble.querying.export import columns_of, write_table
+    from ...ensemble.querying.resimulation import Resimulation
+    from ...ensemble.querying.terms import listed
+    from ...ensemble.store import open_store
+
+    summary = summary or bool(by or bins or (quantiles and not bands))
+    modes = {"--count": count, "--summary": summary, "--bands": bands, "--simulate": simulate}
+    if len(chosen := [name for name, given in modes.items() if given]) > 1:
+        raise InputError(f"choose one of {' and '.join(chosen)}")
+    if days is not None and not simulate:
+        raise InputError("this belongs with --simulate", "--days")
+    if count and output:
+        raise InputError("a count is printed, not written", "--output")
+    opened = open_store(store)
+    query = opened.query(
+        where, None if simulate else columns, sort=sort, descending=descending, limit=limit, top=top
+    )
+    levels = {"quantiles": _numbers("--quantiles", quantiles)} if quantiles else {}
+    if count:
+        print(query.count())
+    elif summary or bands:
+        frame = query.bands(bands, **levels) if bands else query.summary(by, _bins(bins), **levels)
+        write_table(list(frame.columns), [columns_of(frame)], output)
+    elif simulate:
+        again = Resimulation(opened, listed(columns or ""), days)
+        write_table(*again.table(query._members()), output)
+    else:
+        query._write(output)

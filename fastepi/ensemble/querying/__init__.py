@@ -1,0 +1,1 @@
+"""Questions to a store: filters, summaries, exports and re-simulation."""
