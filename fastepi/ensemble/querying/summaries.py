@@ -1,4 +1,4 @@
-"""Statistics over a query's members. Quantiles are exact; values that are not finite are left out."""
+"""Exact statistics of the finite values of a query's members."""
 
 from __future__ import annotations
 
