@@ -43,7 +43,7 @@ def read_data(
     """
     given = {"column": column, "where": where, "cumulative": cumulative}
     given |= {"from" if key == "from_" else key: value for key, value in options.items()}
-    table = _as_table(source, Path()) | {k: v for k, v in given.items() if v is not None}
+    table = as_table(source, Path()) | {k: v for k, v in given.items() if v is not None}
     return read_source(table, Path())
 
 
@@ -57,7 +57,7 @@ def read_source(table: Any, folder: Path, *place: str) -> pd.Series:
         return remarks(data, options).to_pandas()
 
 
-def _as_table(source: Any, folder: Path) -> dict[str, Any]:
+def as_table(source: Any, folder: Path) -> dict[str, Any]:
     if isinstance(source, Mapping):
         return dict(source)
     if isinstance(source, str | PathLike):
@@ -73,7 +73,7 @@ def _as_table(source: Any, folder: Path) -> dict[str, Any]:
 
 
 def _read(source: Any, folder: Path, place: tuple[str, ...]) -> tuple[Observed, Options]:
-    table = _as_table(source, folder)
+    table = as_table(source, folder)
     options = read_options(table, *place)
     if options.formula:
         data = _derived(options, table, folder, place)
@@ -112,7 +112,7 @@ def _derived(
 
     def read(name: str) -> Observed:
         if name in options.parts:
-            part = _as_table(options.parts[name], folder)
+            part = as_table(options.parts[name], folder)
         elif options.file:
             part = {"column": name}
         else:

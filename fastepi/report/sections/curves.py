@@ -1,0 +1,97 @@
+"""Growth curves against the data that they were fitted to."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...analysis.curves import Curve, CurveResult
+from ...analysis.observations import credits, is_dated
+from ..section import Plot, Section, Table
+from ..series_axes import count_ticks, panels, panels_size, time_axis
+from ..style import COLOURS
+
+
+def _place(curve: Curve, axes: Axes, x: np.ndarray) -> np.ndarray:
+    """Label the horizontal axis, and give the positions of `x` on it."""
+    if curve.solution.shape.power:
+        axes.set_xlabel("X(t)")
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        count_ticks(axes.xaxis)
+        return x
+    time_axis(axes, curve.observed.index)
+    if is_dated(curve.observed):
+        return np.asarray(np.datetime64(str(curve.range.first), "s") + (x * 86400).astype("m8[s]"))
+    return x + curve.range.start(curve.observed)
+
+
+def _draw_fit(lag: int, curve: Curve, axes: Axes) -> None:
+    x = np.linspace(curve.x.min(), curve.x.max(), 200)
+    value, margin = curve.solution.band(x)
+    line, points = _place(curve, axes, x), _place(curve, axes, curve.x)
+    axes.plot(points, curve.y, "o", color="0.25", markersize=2.5, alpha=0.7)
+    axes.fill_between(
+        line, value - margin, value + margin, color=COLOURS[0], alpha=0.25, linewidth=0
+    )
+    axes.plot(line, value, color=COLOURS[0], linewidth=1.2)
+    estimates = curve.estimates()
+    lines = [f"b = {estimates['b'][0]:.4g}", f"R\u00b2 = {curve.scores()['R2']:.4f}"]
+    for name in ("doubling", "halving"):
+        if f"{name}_time" in estimates:
+            lines.append(f"{name} in {estimates[f'{name}_time'][0]:.3g} days")
+    rising = value[-1] >= value[0]
+    corner = (0.04 if rising else 0.96, 0.96)
+    axes.text(
+        *corner,
+        "\n".join(lines),
+        transform=axes.transAxes,
+        va="top",
+        ha="left" if rising else "right",
+    )
+    if curve.solution.shape.power:
+        axes.set_ylabel(f"X(t + {lag})")
+
+
+def _draw_residuals(curve: Curve, axes: Axes) -> None:
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    axes.plot(_place(curve, axes, curve.x), curve.solution.residuals, "o", markersize=2.5)
+
+
+def _draw(curves: list[Curve], one: Callable[[Curve, Axes], None], figure: Figure) -> None:
+    alone = len({curve.series for curve in curves}) == 1 < len(curves)
+    if alone:
+        figure.suptitle(curves[0].series)
+    titles = [curve.range.name if alone else curve.title for curve in curves]
+    for curve, axes in zip(curves, panels(figure, titles), strict=True):
+        one(curve, axes)
+        count_ticks(axes.yaxis)
+
+
+def sections(result: CurveResult) -> list[Section]:
+    curves, keys = result._curves, result._keys
+    level, size = f"{keys.level * 100:g}%", panels_size(len(curves))
+    text = f"{result._formula}, fitted by least squares. "
+    if keys.form == "exponential":
+        text += "t counts days from the start of each range. A doubling time is ln 2 / b, in days. "
+    text += "Intervals take the errors to be independent"
+    text += "." if keys.robust else " and of one size."
+    fits = partial(_draw, curves, partial(_draw_fit, keys.lag or 1))
+    plots = [
+        Plot(
+            "curves",
+            f"The data, and the fitted curve with its {level} confidence band.",
+            fits,
+            size,
+        ),
+        Plot(
+            "residuals", "The data less the curve.", partial(_draw, curves, _draw_residuals), size
+        ),
+    ]
+    tables = [
+        Table("estimates", f"Estimates, with {level} intervals.", result.table),
+        Table("scores", "Quality of fit.", result.scores),
+    ]
+    return [Section("Growth curves", [text, *credits(c.observed for c in curves)], plots, tables)]
