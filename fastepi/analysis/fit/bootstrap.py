@@ -1,0 +1,74 @@
+"""Draws by parametric bootstrap: simulate data from the fit, and fit them again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .descent import batch_size, descend
+from .identifiability import Diagnosis
+from .noise import Noise, increments
+from .problem import Problem
+from .search import Candidates, assess, improve, ranked
+from .settings import Array
+
+_STEPS = 100
+_AS_GOOD = 1.0  # chi-squared within which two fits count as equals
+_WALKERS, _WALKS = 32, 3
+
+
+@dataclass(frozen=True)
+class Draws:
+    points: Array
+    notes: list[str] = field(default_factory=list)
+    chains: Array | None = None  # steps x walkers x estimates
+    convergence: dict[str, Array] = field(default_factory=dict)
+
+
+def equals(problem: Problem, found: Candidates) -> Array:
+    return found.points[problem.loss.excess(found.losses, found.losses[0]) <= _AS_GOOD]
+
+
+def spread_out(
+    problem: Problem, found: Candidates, diagnosis: Diagnosis, rng: np.random.Generator
+) -> Candidates:
+    """More fits as good as the best, found by stepping along the directions that the data leave
+    open. Refits from a single point would all stay near it, and make it look well known."""
+    _, values, directions = np.linalg.svd(diagnosis.jacobian.T, full_matrices=False)
+    reach = 1 / np.maximum(values, 1 / 0.3)
+    for _ in range(_WALKS):
+        steps = rng.standard_normal((_WALKERS, len(reach))) * reach @ directions
+        moved = rng.choice(equals(problem, found), _WALKERS) + steps
+        inside = np.clip(1 - np.abs(1 - np.abs(moved)), 0, 1)
+        found = ranked(found, improve(problem, assess(problem, inside), 40))
+    return found
+
+
+def bootstrap(
+    problem: Problem, found: Candidates, noises: list[Noise], count: int, rng: np.random.Generator
+) -> Draws:
+    pool, size = equals(problem, found), batch_size(problem)
+    streams = rng.spawn(-(-count // size))
+
+    def work(batch: slice) -> tuple[Array, int]:
+        own, rows = streams[batch.start // size], batch.stop - batch.start
+        data = []
+        for series, noise, part in zip(problem.series, noises, problem.loss.parts, strict=True):
+            mean = increments(series, found.predicted[0, part])
+            drawn = noise.observe(np.tile(mean, (rows, 1)), own)
+            data.append(drawn.cumsum(1) if series.accumulates else drawn)
+        refit = descend(
+            problem, own.choice(pool, rows), np.hstack(data), found.sizes[0], _STEPS, 0.01
+        )
+        return refit.points, np.count_nonzero(~refit.settled)
+
+    batches = problem.in_batches(work, count, size, "bootstrap")
+    unsettled = sum(number for _, number in batches)
+    notes = []
+    if unsettled > 0.05 * count:
+        notes.append(
+            f"{unsettled:,} of {count:,} bootstrap fits were still moving after {_STEPS} steps, "
+            "so the intervals may be too narrow"
+        )
+    return Draws(np.concatenate([points for points, _ in batches]), notes)

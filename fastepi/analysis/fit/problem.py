@@ -1,0 +1,218 @@
+"""A fit's kernels: the loss of many starts, and predictions with their derivatives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from ...compiler.direct_outputs import DirectContext
+from ...compiler.failures import EXPLANATIONS
+from ...compiler.integrator import Integrator
+from ...compiler.outputs import Outputs
+from ...compiler.reducers import Reducers, slot
+from ...compiler.solver import Solver
+from ...ensemble.runner import RunOptions
+from ...errors import InputError
+from ...model.expr import ZERO, Expr, const, replace, symbols, total, where
+from ...model.model import Model
+from ...model.parser import parse
+from ...model.structure import Value
+from .losses import Loss, kernel_term
+from .observations import TOTAL, Observed
+from .settings import Array, Space
+
+Outcome = TypeVar("Outcome")
+
+# Differences of solutions need more digits than the solutions themselves.
+_LOCAL_RTOL, _LOCAL_STEP = 1e-8, 1e-6
+_PRECISE_RTOL, _PRECISE_STEP = 1e-12, 1e-4
+_LOSS_BATCH = 2048
+
+
+class Problem:
+    """Points are rows in the unit cube of `space`. A member that fails gives NaN."""
+
+    def __init__(
+        self,
+        model: Model,
+        space: Space,
+        series: Sequence[Observed],
+        loss: str,
+        solver: Solver,
+        options: RunOptions,
+    ) -> None:
+        self.space, self.series, self.options = space, list(series), options
+        self.loss = Loss(loss, series, len(space))
+        if self.loss.freedom < 1:
+            cause = f"{len(self.loss.y)} values of data are too few to estimate {len(space)}"
+            raise InputError(cause, "[fit.estimate]")
+        self.model, self._solver = model._varying(space.names), solver
+        self._days = max(1, *(int(one.days[-1]) + one.lag for one in series))
+        self._local = self._integrator(self._days, _LOCAL_RTOL)
+        self._summing, self._table = self._loss_integrator()
+
+    def _integrator(self, days: int, rtol: float) -> Integrator:
+        reducers, observed = _observed(
+            self.model, self.space.names, self.series, days, self._solver
+        )
+        reducers.stored = observed
+        solver = self._solver.model_copy(update={"rtol": min(self._solver.rtol, rtol)})
+        return Integrator(self.model, reducers, days, solver, self.space.names)
+
+    def _loss_integrator(self) -> tuple[Integrator, Array]:
+        names, kind = self.space.names, self.loss.kind
+        reducers, observed = _observed(self.model, names, self.series, self._days, self._solver)
+        table = np.zeros((len(observed), 3, self._days + 1))
+        terms, sizes = [], [slot("size", j) for j in range(len(observed))]
+        for j, (one, x) in enumerate(zip(self.series, observed, strict=True)):
+            value, weight, continues = (reducers.datum(3 * j + row) for row in range(3))
+            ends = one.days + one.lag
+            table[j, 0, ends], table[j, 1, ends] = one.values, one.weight
+            if one.spans.max() > 1:
+                for end, span in zip(ends, one.spans, strict=True):
+                    table[j, 2, end - span + 2 : end + 1] = 1
+                x = _running(reducers, x, continues)
+            terms.append(where(weight > 0, weight * kernel_term(kind, value, x, sizes[j]), 0))
+        self._sum = reducers.sum_days(total(terms)).value
+        extra = {size.value: Value(const(1.0)) for size in sizes if self.loss.has_sizes}
+        model = self.model._with_structure(parameters={**self.model._structure.parameters, **extra})
+        integrator = Integrator(model, reducers, self._days, self._solver, [*names, *extra])
+        return integrator, table.reshape(-1, self._days + 1)
+
+    def in_batches(
+        self, work: Callable[[slice], Outcome], count: int, size: int, what: str | None = None
+    ) -> list[Outcome]:
+        """`work` on each range of `size` items. The ranges are the same for any number of threads."""
+
+        def quietly(start: int) -> Outcome:
+            with np.errstate(all="ignore"):
+                return work(slice(start, min(start + size, count)))
+
+        if count <= size:
+            return [quietly(0)]
+        outcomes = []
+        pool = ThreadPoolExecutor(self.options.workers or os.cpu_count())
+        try:
+            for outcome in pool.map(quietly, range(0, count, size)):
+                outcomes.append(outcome)
+                if what and self.options.progress:
+                    self.options.progress(what, min(len(outcomes) * size, count), count)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return outcomes
+
+    def summed_loss(self, points: Array, sizes: Array, what: str | None = None) -> Array:
+        """The sum of `kernel_term` for each point, with no trajectory kept."""
+        rows = self.space.values(points)
+        if self.loss.has_sizes:
+            rows = np.hstack([rows, np.broadcast_to(sizes, (len(rows), len(self.series)))])
+        self._summing.prepare()
+
+        def work(batch: slice) -> Array:
+            return self._summing.run(rows[batch], self._table).results[self._sum]
+
+        return np.concatenate(self.in_batches(work, len(rows), _LOSS_BATCH, what))
+
+    def why_failed(self, point: Array) -> str:
+        status = int(self._local.run(self.space.values(point[None])).status[0])
+        return EXPLANATIONS[status] if status else "what is observed was undefined"
+
+    def predict(self, points: Array, integrator: Integrator | None = None) -> Array:
+        """The model's value for each observation, on the last axis."""
+        rows = self.space.values(points.reshape(-1, len(self.space)))
+        sampled = _sampled(integrator or self._local, rows, self.series)
+        joined = sampled[0] if len(sampled) == 1 else np.hstack(sampled)
+        return joined.reshape(*points.shape[:-1], len(self.loss.y))
+
+    def derivatives(self, points: Array, predicted: Array) -> Array:
+        """Points x estimates x observations, by forward differences in one batch."""
+        steps = np.minimum(_LOCAL_STEP * self.space.magnitude(points), 0.01)
+        steps = np.where(points + steps > 1, -steps, steps)[..., None]
+        slopes = self.predict(points[:, None] + steps * np.eye(len(self.space)))
+        slopes -= predicted[:, None]
+        slopes /= steps
+        return slopes
+
+    def precise_derivatives(self, point: Array) -> Array:
+        """Estimates x observations, to second order and from one side, as a bound may be near."""
+        steps = np.minimum(_PRECISE_STEP * self.space.magnitude(point), 0.01)
+        steps = np.where(point + 2 * steps > 1, -steps, steps)[:, None]
+        moved = point + np.arange(3)[:, None, None] * steps * np.eye(len(point))
+        here, near, far = self.predict(moved, self._integrator(self._days, _PRECISE_RTOL))
+        return np.asarray((4 * (near - here) - (far - here)) / (2 * steps))
+
+    def curves(self, points: Array, series: Sequence[Observed]) -> list[Array]:
+        """Predictions for the same series on other days."""
+        days = max(1, *(int(one.days[-1]) + one.lag for one in series))
+        integrator, rows = self._integrator(days, _LOCAL_RTOL), self.space.values(points)
+        batches = self.in_batches(lambda b: _sampled(integrator, rows[b], series), len(rows), 512)
+        return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
+
+
+def _sampled(integrator: Integrator, rows: Array, series: Sequence[Observed]) -> list[Array]:
+    results = integrator.run(rows).results
+    return [one.sample(results[slot("series", j).value]) for j, one in enumerate(series)]
+
+
+def _observed(
+    model: Model, varied: list[str], series: Sequence[Observed], days: int, solver: Solver
+) -> tuple[Reducers, list[Expr]]:
+    """What each series observes, as an expression on the grid of days."""
+    context = DirectContext(model, varied, days, solver)
+    reducers, observed = Reducers(), []
+    for one in series:
+        own = _resolved(one, context)
+        dailies = {slot("daily", i): reducers.daily(x) for i, x in enumerate(own.dailies)}
+        if TOTAL.search(one.observe):
+            dailies = {name: _running(reducers, x) for name, x in dailies.items()}
+        (x,) = replace(own.stored, dailies, simplify=False)
+        if one.differenced:
+            x = x - _past(reducers, x, 1)[0]
+        if one.average > 1:
+            past = _past(reducers, x, (one.average - 1) * one.spacing)
+            x = total([x, *past[one.spacing - 1 :: one.spacing]]) / one.average
+        observed.append(x)
+    return reducers, observed
+
+
+def _resolved(series: Observed, context: DirectContext) -> Reducers:
+    name = "observed"
+    while name in series.observe or context.model._declares(name):
+        name += "_"
+    try:
+        if not series.observe.strip():
+            raise InputError("expected what the data measure, as in I or daily(infection)")
+        try:
+            text = f"series({TOTAL.sub('daily(', series.observe)})"
+            outputs = Outputs({name: text}, context)
+        except InputError:
+            parse(series.observe, calls=["daily", "total", "series"])  # quotes the user's own text
+            raise
+    except InputError as error:
+        raise InputError(error.cause.replace(f", {name}", ""), series.place) from None
+    if outputs.dims[name]:
+        cause = f"this has a value for each {outputs.dims[name][0]}; pick one, or use sum(...)"
+        raise InputError(cause, series.place)
+    if len(outputs.reducers.stored) != 1 or list(outputs.formulas.values()) != [slot("series", 0)]:
+        raise InputError("expected one quantity, as in I or daily(infection)", series.place)
+    if not symbols(*outputs.reducers.stored):
+        raise InputError("expected something of the model's, not a number", series.place)
+    return outputs.reducers
+
+
+def _running(reducers: Reducers, x: Expr, continues: Expr | None = None) -> Expr:
+    """The sum of x up to today, begun afresh on each day when `continues` is 0."""
+
+    def today(before: Expr) -> Expr:
+        return x + (before if continues is None else where(continues > 0, before, ZERO))
+
+    return today(reducers.fold([0.0], lambda before: [today(before)])[0])
+
+
+def _past(reducers: Reducers, x: Expr, days: int) -> list[Expr]:
+    """x yesterday, the day before, and so on."""
+    return reducers.fold([0.0] * days, lambda *past: [x, *past[:-1]])

@@ -1,0 +1,129 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ...ensemble.store import Store
+from ...model.model import Model
+from ..result import Result, jsonable
+from .identifiability import Diagnosis
+from .observations import Observations
+from .settings import Array, Settings, Space
+
+_FORECAST_ROWS_PRINTED = 31
+
+
+@dataclass(repr=False, eq=False)
+class Fit(Result):
+    """A model fitted to data. `table` has each estimate with its interval."""
+
+    model: Model  # with the estimates as its values
+    loss: float  # the weighted squared error, or minus the weighted log-likelihood
+    aic: float
+    statistics: pd.DataFrame  # for each series: n, sse, mae, rmse, r2, and the noise's sd or size
+    outputs: pd.DataFrame  # the study's outputs that are one number, with intervals
+    curves: pd.DataFrame  # data, fit and bands, day by day
+    holdout: pd.DataFrame  # scores on the held-out data
+    draws: pd.DataFrame
+    convergence: pd.DataFrame  # of MCMC
+    scenarios: Result | None
+    store: Store | None
+    notes: list[str] = field()
+    _table: pd.DataFrame
+    _settings: Settings
+    _space: Space
+    _observations: Observations
+    _diagnosis: Diagnosis
+    _chains: Array | None
+    _methods: list[str]
+
+    _section = "fit"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """Ready to be another study's `set`."""
+        return dict(zip(self._table["parameter"], self._table["value"].tolist(), strict=True))
+
+    @property
+    def forecast(self) -> pd.DataFrame:
+        """The rows of `curves` after the fitted data. `low` and `high` include the noise."""
+        ahead = self.curves[self.curves["part"] != "fit"]
+        unused = ["part", "residual", *(["observed"] if self.holdout.empty else [])]
+        return ahead.drop(columns=unused).reset_index(drop=True)
+
+    def to_json(self) -> Any:
+        def by_name(frame: pd.DataFrame) -> dict[Any, Any]:
+            return {} if frame.empty else frame.set_index(frame.columns[0]).to_dict("index")
+
+        diagnosis = self._diagnosis
+        return jsonable(
+            {
+                "estimates": by_name(self.table),
+                "outputs": by_name(self.outputs),
+                "level": self._settings.level,
+                "loss": self.loss,
+                "aic": self.aic,
+                "statistics": by_name(self.statistics),
+                "on_bound": diagnosis.on_bound,
+                "inseparable": diagnosis.inseparable,
+                "without_effect": diagnosis.without_effect,
+                "convergence": by_name(self.convergence),
+                "holdout": by_name(self.holdout),
+                "forecast": with_plain_dates(self.forecast).to_dict("records"),
+                "scenarios": self.scenarios.to_json() if self.scenarios else [],
+                "notes": self.notes,
+            }
+        )
+
+    def _intervals(self) -> str:
+        method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self._settings.intervals)
+        return f", with {100 * self._settings.level:g}% intervals by {method}" if method else ""
+
+    def _quality(self) -> str:
+        loss = "squared error" if self._settings.loss == "squares" else "minus log-likelihood"
+        return f"Fit: {loss} {self.loss:,.7g}, AIC {self.aic:,.2f}"
+
+    def _set_table(self) -> str:
+        def key(name: str) -> str:
+            return (
+                name
+                if re.fullmatch("[A-Za-z0-9_]+", name)
+                else json.dumps(name, ensure_ascii=False)
+            )
+
+        return "\n".join(["[set]", *(f"{key(n)} = {v!r}" for n, v in self.estimates.items())])
+
+    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+        forecast = with_plain_dates(self.forecast).drop(columns=["fitted_low", "fitted_high"])
+        title = "Forecast; low and high include the observation noise"
+        step = -(-len(forecast) // len(self.statistics) // _FORECAST_ROWS_PRINTED)
+        if step > 1:
+            forecast = forecast[forecast.groupby("series").cumcount(ascending=False) % step == 0]
+            title += f"; one row in {step}"
+        tables = [
+            (f"Estimates{self._intervals()}", self.table),
+            ("Outputs", self.outputs),
+            (self._quality(), self.statistics),
+            ("Convergence", self.convergence),
+            ("Held-out data", self.holdout),
+            (title if len(self.draws) else "Forecast", forecast),
+            *(self.scenarios._printed() if self.scenarios else ()),
+        ]
+        absent = [] if len(self.draws) else ["low", "high", "crps", "coverage"]
+        return [(name, t.drop(columns=absent, errors="ignore")) for name, t in tables if len(t)]
+
+
+def with_plain_dates(frame: pd.DataFrame) -> pd.DataFrame:
+    if "date" not in frame:
+        return frame
+    return frame.assign(date=frame["date"].to_numpy().astype("datetime64[D]").astype(str))

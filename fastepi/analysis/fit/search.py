@@ -1,0 +1,113 @@
+"""Finding the best fit: many starts as one ensemble, descents from the best, then SciPy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from .descent import batch_size, descend
+from .problem import Problem
+from .settings import Array, Space
+
+# Steps in each round. After each, the worse half of the starts is dropped.
+_ROUNDS = (12, 24, 48, 200)
+_FEWEST = 4
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Points with their predictions, sizes and losses, best first."""
+
+    points: Array
+    predicted: Array
+    sizes: Array
+    losses: Array
+
+    def first(self, count: int) -> Candidates:
+        return Candidates(*(column[:count] for column in vars(self).values()))
+
+
+def ranked(*groups: Candidates) -> Candidates:
+    columns = [np.concatenate(c) for c in zip(*(vars(g).values() for g in groups), strict=True)]
+    order = np.argsort(columns[-1], kind="stable")
+    return Candidates(*(column[order] for column in columns))
+
+
+def search(
+    problem: Problem, starts: int, refine: int, rng: np.random.Generator, guess: Array | None
+) -> Candidates:
+    """`guess` is a point that is refined however well it does at first."""
+    points = _scattered(problem.space, starts, rng)
+    losses = problem.summed_loss(points, problem.loss.first_sizes, "starts")
+    order = np.argsort(losses, kind="stable")[:refine]
+    chosen = points[order[np.isfinite(losses[order])]]
+    if guess is not None:
+        chosen = np.vstack([guess, chosen])
+    found = assess(problem, chosen if len(chosen) else points[:1])
+    if not np.isfinite(found.losses[0]):
+        cause = f"the model failed at every start: {problem.why_failed(points[0])}"
+        raise InputError(cause, "[fit.estimate]")
+    for number, steps in enumerate(_ROUNDS):
+        kept = max(len(found.losses) >> number, _FEWEST)
+        rest = Candidates(*(column[kept:] for column in vars(found).values()))
+        found = ranked(improve(problem, found.first(kept), steps), rest)
+    return found
+
+
+def _scattered(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube, in which some coordinates are spread over orders of magnitude."""
+    cells = rng.permuted(np.tile(np.arange(count), (len(space), 1)), axis=1).T
+    points = (cells + rng.random(cells.shape)) / count
+    # Bounds of [0, 1] are often put around a rate whose value is 1e-6.
+    wide = ~space.log & (space.low >= 0) & (space.high > 100 * space.low)
+    least = np.maximum(space.low / np.where(wide, space.high, 1.0), 1e-9)
+    spread = wide & (rng.random(cells.shape) < rng.random((count, 1)) - 0.4)
+    return np.where(spread, (least**points - least) / np.where(wide, 1 - least, 1.0), points)
+
+
+def assess(problem: Problem, points: Array, predicted: Array | None = None) -> Candidates:
+    predicted = problem.predict(points) if predicted is None else predicted
+    sizes = problem.loss.best_sizes(predicted)
+    return ranked(Candidates(points, predicted, sizes, problem.loss.value(predicted, sizes)))
+
+
+def improve(problem: Problem, found: Candidates, steps: int) -> Candidates:
+    def work(batch: slice) -> Candidates:
+        descent = descend(problem, found.points[batch], problem.loss.y, found.sizes[batch], steps)
+        return assess(problem, descent.points, descent.predicted)
+
+    return ranked(*problem.in_batches(work, len(found.losses), batch_size(problem)))
+
+
+def polish(problem: Problem, found: Candidates) -> Candidates:
+    """With the best point replaced by what SciPy's trust region method makes of it."""
+    best = found.first(1)
+    # The sizes barely depend on the other estimates, so taking them in turn soon settles.
+    for _ in range(3 if problem.loss.has_sizes else 1):
+        point = _least_squares(problem, best.points[0], best.sizes[0])
+        best = ranked(best, assess(problem, point[None])).first(1)
+    return ranked(best, Candidates(*(column[1:] for column in vars(found).values())))
+
+
+def _least_squares(problem: Problem, start: Array, sizes: Array) -> Array:
+    from scipy.optimize import least_squares
+
+    loss = problem.loss
+
+    def residuals(point: Array) -> Array:
+        return loss.residuals(problem.predict(point), loss.y, sizes)
+
+    def jacobian(point: Array) -> Array:
+        predicted = problem.predict(point[None])
+        slopes = loss.slopes(predicted, loss.y, sizes, loss.residuals(predicted, loss.y, sizes))
+        return np.nan_to_num((problem.derivatives(point[None], predicted)[0] * slopes).T)
+
+    try:
+        solution = least_squares(
+            residuals, start, jacobian, (0, 1), x_scale="jac", ftol=1e-12, gtol=None, max_nfev=60
+        )
+    except (ValueError, np.linalg.LinAlgError):
+        return start  # SciPy first steps off the bounds, and there the model may fail
+    return np.asarray(solution.x)
