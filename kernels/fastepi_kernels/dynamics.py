@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from llvmlite import ir
 
-from .emitter import Block, Emitter, Memory, Scalars
+from .emitter import Block, Emitter, Memory, Parked, Readable, Scalars
 from .lanes import Index, Lanes
 from .system import System, Tape
 from .tape import Player, Reader
@@ -52,7 +52,8 @@ class Dynamics:
         return e
 
     def play(self, tape: Tape, t: Lanes, y: Block, **groups: Reader) -> list[Lanes]:
-        readers = {"c": self.constants.__getitem__, "t": lambda _: t, "y": y.__getitem__}
+        constants = Parked(self.constants)
+        readers = {"c": constants.__getitem__, "t": lambda _: t, "y": y.__getitem__}
         return self.player.play(tape, readers | groups)
 
     def store(self, values: Sequence[Lanes], first: int = 0) -> Block:
@@ -76,12 +77,20 @@ class Dynamics:
         self.e.call(self._routine, shared, self._time.pointer, y.pointer, out.pointer)
         return out
 
+    def park(self, block: Block) -> Readable:
+        if not self.e.unrolled:
+            return block
+        if isinstance(block, Memory):
+            return Parked(block)
+        size = self.system.components
+        return Parked(self.e.memory(size), [block[i] for i in range(size)])
+
     def each_of(self, wanted: Sequence[int]) -> Iterator[Index]:
         """Loop over these components, or over all where the loop is rolled."""
         return iter(wanted) if self.e.unrolled else self.e.each(0, self.system.components)
 
 
-def combine(weights: Sequence[float], blocks: Sequence[Block], i: Index) -> Lanes:
+def combine(weights: Sequence[float], blocks: Sequence[Readable], i: Index) -> Lanes:
     """The weighted sum of component i. The newest stage comes last, as it is ready last."""
     (weight, block), *rest = [(w, b) for w, b in zip(weights, blocks, strict=False) if w]
     total = block[i] if weight == 1 else block[i] * weight

@@ -98,7 +98,39 @@ class Registers:
         self._values[index] = self._unit.lanes(value)
 
 
+class Parked:
+    """Values that are read from memory at each use, rather than kept in registers.
+
+    A step has more stage values than a CPU has registers. Left to itself, LLVM loads each once and
+    then spills it again; as the operands of multiply-adds, the loads cost next to nothing.
+    """
+
+    def __init__(self, memory: Memory, fresh: Sequence[Lanes] = ()) -> None:
+        """`fresh` values are stored, and serve their first read directly."""
+        self._memory = memory
+        self._fresh: dict[Index, Lanes] = dict(enumerate(fresh))
+        for index, value in self._fresh.items():
+            memory[index] = value
+
+    def __getitem__(self, index: Index) -> Lanes:
+        if index in self._fresh:
+            return self._fresh.pop(index)
+        loaded = self._memory[index]
+        loaded.value.__class__ = _VolatileLoad
+        return loaded
+
+
+class _VolatileLoad(ir.LoadInstr):  # type: ignore[misc]
+    """llvmlite has no flag for it."""
+
+    def descr(self, buf: list[str]) -> None:
+        plain: list[str] = []
+        super().descr(plain)
+        buf.append("".join(plain).replace("load ", "load volatile ", 1))
+
+
 Block = Memory | Registers
+Readable = Block | Parked
 
 
 class Workspace:

@@ -79,7 +79,7 @@ class _Integrator:
         h = t_new - t
         step: Step
         if isinstance(self.method, ExplicitPair):
-            step = ExplicitStep(self.method, dynamics, t, h)
+            step = ExplicitStep(self.method, dynamics, t, h, bool(self.grid or self.peaks))
         else:
             step = RosenbrockStep(self.method, dynamics, t, h)
         error = self.control.error(step, t, h, self.totals)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .dynamics import Dynamics, combine
-from .emitter import Block
+from .emitter import Block, Readable
 from .lanes import Index, Lanes
 from .linear import DenseFactors, SparseFactors
 from .tableaux import RosenbrockMethod
@@ -20,7 +20,7 @@ class RosenbrockStep:
         factorise = DenseFactors if system.pattern is None else SparseFactors
         factors = factorise(dynamics, t, self._per_h * (1 / method.gamma))
         drift = dynamics.store(dynamics.play(system.drift, t, dynamics.y))
-        self._k: list[Block] = []
+        self._k: list[Readable] = []
         for node, a, c, d in zip(method.nodes, method.a, method.c, method.d, strict=True):
             rates: Block = dynamics.slope
             if a:
@@ -33,7 +33,7 @@ class RosenbrockStep:
                 value = combine(c, self._k, i).fma(self._per_h, rates[i]) if c else rates[i]
                 right[i] = drift[i].fma(h * d, value) if d and system.drift.outputs else value
             factors.solve(right)
-            self._k.append(right)
+            self._k.append(dynamics.park(right))
         weights = (*method.a[-1], 1.0)
         self.y, self._change = e.block(size), e.block(size)
         for i in e.each(0, size):
