@@ -92,9 +92,10 @@ def test_matches_roadrunner(name, sbml, agree):
 
 
 FORMULAS = [
-    *(f"{f}(x)" for f in "sin cos tan cot sec csc sinh cosh tanh coth sech csch exp abs".split()),
-    *(f"{f}(x)" for f in "arcsin arccos arctan arcsinh arctanh arccsch floor ceil".split()),
-    *(f"{f}(1 / x)" for f in "arcsec arccsc arccoth arctan".split()),
+    *(f"{f}{h}(x)" for f in ("sin", "cos", "tan", "cot", "sec", "csc") for h in ("", "h")),
+    *(f"arc{f}(x)" for f in ("sin", "cos", "tan", "sinh", "tanh", "csch")),
+    *(f"arc{f}(1 / x)" for f in ("sec", "csc", "coth", "tan")),
+    "exp(x)", "abs(x)", "floor(x)", "ceil(x)",
     "arccosh(1 + x^2)", "arcsech(x^2)", "arccot(x^2)", "arctan(1e6 * x)", "ln(x^2)", "log10(x^2)",
     "log(3, x^2)", "sqrt(x^2)", "root(3, x^2)", "factorial(5) * x", "pi * exponentiale * x",
     "avogadro * x", "min(x, 0.1, 3)", "max(x, 0.1, -3)", "quotient(10 * x, 2)", "rem(10 * x, 2)",

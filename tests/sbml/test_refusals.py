@@ -33,7 +33,7 @@ REFUSED = {
     "algebraic rules": {
         "edit": lambda m: m.createAlgebraicRule().setMath(libsbml.parseL3Formula("S - 1"))
     },
-    "constraints": {"edit": lambda m: m.createConstraint().setMath(libsbml.parseL3Formula("S > 1"))},
+    "constraints": {"edit": lambda m: m.createConstraint().setMath(libsbml.parseL3Formula("true"))},
     "fast reactions": {"level": (3, 1), "edit": lambda m: m.getReaction(0).setFast(True)},
     "without a kinetic law": {"edit": lambda m: m.getReaction(0).unsetKineticLaw()},
     "used twice": {"parameters": {"S": 1}},

@@ -22,7 +22,7 @@ _STANDS_FOR_DRAW = "sbml.org/annotations/distribution"
 
 
 class MathReader:
-    """Function definitions are written out in place. `rate_of` gives what `rateOf(x)` stands for."""
+    """Function definitions are written out in place. `rate_of` resolves `rateOf(x)`."""
 
     def __init__(self, model: Any, rate_of: Callable[[Expr], Expr]) -> None:
         self._rate_of = rate_of

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, located, warn
+from ..document import validate
 from ..model import Model
+from ..schema import ModelFile
 from .elements import read_network
 from .events import drop_observers
 from .signs import signed_states
@@ -48,6 +50,7 @@ def _original(facts: dict[str, Any], path: Path) -> Model | None:
     if not document or not all(isinstance(table, dict) for table in (document, values, marks)):
         return None
     try:
+        validate(ModelFile, document)  # refuses `file` keys, which would read other files
         model = Model._from_document(document, path.stem, str(path)).with_values(values)
     except InputError:
         return None
@@ -73,11 +76,9 @@ def _with_signs(document: dict[str, Any], path: Path) -> Model:
 
 def _with_extras(model: Model, original: Model) -> tuple[Model, str]:
     """`model` with what SBML cannot hold, where that still fits; and the names of the rest."""
-    lost = []
-    for key in ("dimensions", "presets", "infected", "show"):
-        if key == "dimensions" and key in original._document:
-            lost.append(key)
-        elif key in original._document:
+    lost = ["dimensions"] if original.dimensions else []
+    for key in ("presets", "infected", "show"):
+        if key in original._document:
             document = {**model._document, key: original._document[key]}
             try:
                 model = Model._from_document(document, model.name, model._file)

@@ -14,9 +14,9 @@ from .names import OURS
 _DEEPEST = 400  # libsbml recurses, and crashes on very deep XML
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-    (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8-sig"), (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"),
 )  # fmt: skip
 # libsbml's codes for faults in annotations and notes, which cannot change a result.
 _HARMLESS = (range(10401, 10500), range(10801, 10900))

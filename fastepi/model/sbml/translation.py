@@ -6,7 +6,6 @@ from typing import Any
 
 from ...errors import InputError
 from ..expr import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
-from ..schema import ModelFile
 from ..text import to_text
 from .events import Timeline, schedule
 from .names import Names
@@ -70,7 +69,7 @@ def translate(net: Network) -> dict[str, Any]:
         "let": lets | text.parts, "flows": flows, "equations": equations, "events": events,
     }  # fmt: skip
     shown = list(dict.fromkeys([*net.species, *(s for s in states if s not in net.hidden)]))
-    if shown != list(states) and "show" in ModelFile.model_fields:
+    if shown != list(states):
         tables["show"] = shown
     return {key: table for key, table in tables.items() if table}
 
