@@ -58,7 +58,8 @@ def compute(store: Store, settings: Settings) -> Indices:
         f"{design.harmonics} harmonics, from {curves} curves of {n:,} points."
     )
     if design.repeats > 1:
-        methods += f" Values are means over {design.repeats} random phases, with {settings.level} t intervals."
+        methods += f" Values are means over {design.repeats} random phases, with {settings.level} "
+        methods += "t intervals."
     result = Indices(sample, "eFAST indices", estimates, methods)
     if design.repeats == 1:
         result.notes = [*result.notes, "eFAST gives intervals only with repeats in [design]; try 5"]

@@ -146,7 +146,7 @@ class Indices(Result):
         return rows
 
     def to_xarray(self, output: str) -> xr.Dataset:
-        """One output's indices (`ST`, `ST_low`, `ST_high` ...) on `parameter` and its own labels."""
+        """One output's indices (`ST`, `ST_low` ...) on `parameter` and its own dimensions."""
         import xarray as xr
 
         by_output = self._by_output()
@@ -196,7 +196,8 @@ class Indices(Result):
                 parts.append(part)
         frame = stacked(parts)
         for name in frame.columns[2:]:
-            frame[name] = frame[name].str.rjust(max(frame[name].str.len().max(), len(name)))
+            width = max(frame[name].str.len().max(), len(name))
+            frame[name] = frame[name].str.rjust(width)
         return frame
 
     def _text(self, key: str, value: Any) -> str:

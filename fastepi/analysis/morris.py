@@ -69,9 +69,9 @@ def compute(store: Store, settings: Settings) -> Indices:
         found[1].value[[len(names) > 1 for names in design.factors.values()]] = np.nan
         estimates += found
     methods = (
-        f"Elementary effects (Morris 1991) were computed by SALib from {design.n:,} trajectories on "
-        f"{design.levels} levels ({store.members:,} runs), in units of the output over a parameter's "
-        f"whole range. The {settings.level} intervals of mu_star are from {resamples} bootstrap "
-        "resamples."
+        f"Elementary effects (Morris 1991) were computed by SALib from {design.n:,} trajectories "
+        f"on {design.levels} levels ({store.members:,} runs), in units of the output over a "
+        f"parameter's whole range. The {settings.level} intervals of mu_star are from {resamples} "
+        "bootstrap resamples."
     )
     return Indices(sample, "Morris elementary effects", estimates, methods)

@@ -85,10 +85,10 @@ def compute(store: Store, settings: Settings) -> Indices:
         estimate.more = {"p_value": p, "p_adjusted": adjusted, "monotone": monotone}
         estimates.append(estimate)
     methods = (
-        f"Partial rank correlation coefficients (Marino et al. 2008) come from {len(x):,} runs, with "
-        f"average ranks for ties{' and a dummy parameter' * settings.dummy}. Their {settings.level} "
-        "intervals are by Fisher's transformation. P-values are from two-sided t tests, "
-        f"{_CORRECTIONS[settings.correction]} over the parameters of each output and time."
+        f"Partial rank correlation coefficients (Marino et al. 2008) come from {len(x):,} runs, "
+        f"with average ranks for ties{' and a dummy parameter' * settings.dummy}. Their "
+        f"{settings.level} intervals are by Fisher's transformation. P-values are from two-sided "
+        f"t tests, {_CORRECTIONS[settings.correction]} over the parameters of each output and time."
     )
     return Indices(sample, "Partial rank correlation", estimates, methods)
 

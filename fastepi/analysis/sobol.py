@@ -72,9 +72,9 @@ def compute(store: Store, settings: Settings) -> SobolIndices:
     methods = (
         f"Sobol indices come from Saltelli's design on {n:,} scrambled Sobol points "
         f"({store.members:,} runs), with the first-order estimator of Saltelli et al. (2010) and "
-        f"the total one of Jansen (1999). Their {settings.level} intervals are by the delta method, "
-        "on a log scale for total indices; they treat base points as independent, which for Sobol "
-        "points errs on the wide side."
+        f"the total one of Jansen (1999). Their {settings.level} intervals are by the delta "
+        "method, on a log scale for total indices; they treat base points as independent, which "
+        "for Sobol points errs on the wide side."
     )
     result = SobolIndices(sample, "Sobol indices", history[n], methods)
     result.n, result._history = n, history

@@ -13,7 +13,7 @@ from .files import ReportFiles, to_csv
 from .section import Plot, Section, Table
 
 _ROWS_SHOWN = 200
-_ROWS_UNFOLDED = 30
+_ROWS_UNFOLDED = 45
 
 
 def paragraph(text: str, kind: str = "") -> str:
@@ -31,7 +31,7 @@ def link(path: str, text: str) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         whole = value.is_integer() and abs(value) < 1e12
-        text = "undefined" if math.isnan(value) else f"{value:.0f}" if whole else f"{value:.6g}"
+        text = "undefined" if math.isnan(value) else f"{value:.0f}" if whole else f"{value:.5g}"
         return f'<td class="number">{text}</td>'
     if isinstance(value, int) and not isinstance(value, bool):
         return f'<td class="number">{value}</td>'

@@ -12,6 +12,7 @@ from ..ensemble.study import Study
 from . import study_parts
 from .files import PAGE_MARK, ReportFiles
 from .markup import paragraph, section_body
+from .model_part import model_part
 
 # The page loads nothing and runs nothing, whatever text it holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -22,6 +23,8 @@ def write_report(study: Study, result: Result, store_path: str | PathLike[str]) 
     files = ReportFiles(store_path)
     parts = [(section.title, section_body(section, files)) for section in result._sections()]
     parts.append(("Study", study_parts.settings(study)))
+    if study._model is not None:
+        parts.append(("Model", model_part(study, files)))
     parts.append(("Methods", study_parts.methods(study, result)))
 
     title = escape(study.title or files.page.stem)

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._version import __version__
 from ..analysis.result import Result
+from ..ensemble.store import Store
 from ..ensemble.study import Study
 from ..errors import shorten
 from .markup import grid, paragraph
@@ -46,9 +47,21 @@ def methods(study: Study, result: Result) -> str:
     """A result adds sentences of its own in `_methods`."""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     sentences = [
+        *_how_it_ran(getattr(result, "store", None)),
         *getattr(result, "_methods", ()),
         f"The seed was {study.seed}.",
         f"The analysis used fastepi {__version__} on Python {platform.python_version()}, "
         f"with {versions}.",
     ]
     return paragraph(" ".join(sentences))
+
+
+def _how_it_ran(store: Any) -> list[str]:
+    """From the store's own record: it may have been made elsewhere, or long ago."""
+    if not isinstance(store, Store):
+        return []
+    details = store._header.details
+    versions = details["versions"]
+    made = ", ".join(f"{n} {versions[n]}" for n in ("fastepi", "numba", "zarr") if n in versions)
+    rtol = f", at a relative tolerance of {details['rtol']:g}" if details.get("rtol") else ""
+    return [f"The model was run {store.members:,} times with {made}{rtol}."]

@@ -102,8 +102,8 @@ class EfastDesign(_SalibDesign):
         self.n, self.harmonics, self.repeats = table.n, table.harmonics, table.repeats
         if self.n <= 4 * self.harmonics**2:
             raise InputError(
-                f"n = {self.n} is too small: a curve needs more than {4 * self.harmonics**2} points "
-                f"for {self.harmonics} harmonics; use {self.advised_n}",
+                f"n = {self.n} is too small: a curve needs more than {4 * self.harmonics**2} "
+                f"points for {self.harmonics} harmonics; use {self.advised_n}",
                 "[design] n",
             )
         self.block = self.n

@@ -175,7 +175,7 @@ def _convergence(result: SobolIndices, place: int, column: int, axes: Axes) -> N
         return
     powers = [n.bit_length() - 1 for n in result._history]
     _lines(axes, powers, steps[0].parameters, _leading(result), values)
-    ticks = powers[::-1][:: -(-len(powers) // 4)]
+    ticks = powers[::-1][:: -(-len(powers) // 3)]
     axes.set_xticks(ticks, [f"{2**power:,}" for power in ticks])
     axes.set(xlabel="n", ylabel="ST")
     _keep_near(axes, values[0])
