@@ -124,7 +124,8 @@ class _Drawing:
         points = [(self._sides(first)[1], _port(first, between[0], first.after))]
         for passed in between:
             start, end = self._sides(passed)
-            level = [start + 6, end - 6] if passed is stop else [(start + end) / 2]
+            by_a_box = passed in (between[0], between[-1])
+            level = [start + 6, end - 6] if by_a_box else [(start + end) / 2]
             points += [(x, passed.y) for x in level]
         points.append((self._sides(last)[0], _port(last, between[-1], last.before)))
         path = _curve(points if first is self.nodes[arrow.source] else points[::-1])

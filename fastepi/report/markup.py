@@ -81,6 +81,7 @@ def section_body(section: Section, files: ReportFiles) -> str:
     return "\n".join(
         [
             *map(paragraph, section.paragraphs),
+            *(f"<pre>{escape(text)}</pre>" for text in section.code),
             *(_plot(plot, files) for plot in section.plots),
             *(_table(table, files) for table in section.tables),
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,16 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def write_report(study: Study, result: Result, store_path: str | PathLike[str]) -> Path:
     """Write X.html beside the store X.zarr, with its figures and tables in X.report."""
-    files = ReportFiles(store_path)
+    collecting = gc.isenabled()
+    gc.disable()  # drawing makes so many objects that looking for garbage adds a third to its time
+    try:
+        return _write(study, result, ReportFiles(store_path))
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _write(study: Study, result: Result, files: ReportFiles) -> Path:
     parts = [(section.title, section_body(section, files)) for section in result._sections()]
     parts.append(("Study", study_parts.settings(study)))
     if study._model is not None:

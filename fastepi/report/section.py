@@ -37,3 +37,4 @@ class Section:
     paragraphs: Sequence[str] = ()
     plots: Sequence[Plot] = ()
     tables: Sequence[Table] = ()
+    code: Sequence[str] = ()  # text to copy, shown after the paragraphs

@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.indices import Array, Estimate, Indices
 from ...analysis.sobol import SobolIndices
 from ...errors import shorten
-from ..panels import Panel, panel_plots
+from ..panels import Panel, key, panel_plots
 from ..section import Plot, Section, Table
 from ..style import COLOURS
 
@@ -95,10 +95,10 @@ def _bars(estimates: Sequence[Estimate], column: int, most: int, axes: Axes) -> 
         places = np.arange(len(rows)) + (number - (len(estimates) - 1) / 2) * thickness
         value, low, high = (array[rows, column] for array in (e.value, e.low, e.high))
         colour = COLOURS[5] if number < len(estimates) - 1 else COLOURS[0]
-        axes.barh(places, value, thickness, color=colour, label=f"{_NAMES.get(e.index, e.index)} ")
+        axes.barh(places, value, thickness, color=colour, label=key(_NAMES.get(e.index, e.index)))
         axes.hlines(places, low, high, color="black", linewidth=1.1)
     axes.axvline(0, color="0.3", linewidth=0.6)
-    axes.set_yticks(range(len(rows)), [shorten(e.parameters[row], 24) for row in rows])
+    axes.set_yticks(range(len(rows)), [shorten(e.parameters[row], 20) for row in rows])
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.set_ylim(len(rows) - 0.5, -0.5)
@@ -125,7 +125,7 @@ def _lines(axes: Axes, x: Any, names: Sequence[str], rows: Any, values: Sequence
     for colour, row in zip(COLOURS, rows, strict=False):
         axes.fill_between(x, low[row], high[row], color=colour, alpha=0.18, linewidth=0)
         marker = "." if len(x) < 12 else ""
-        axes.plot(x, value[row], color=colour, linewidth=1.3, marker=marker, label=f"{names[row]} ")
+        axes.plot(x, value[row], color=colour, linewidth=1.3, marker=marker, label=key(names[row]))
 
 
 def _leading(result: Indices) -> Any:
@@ -169,7 +169,7 @@ def _convergence_section(result: SobolIndices, ending: str) -> Section:
 def _convergence(result: SobolIndices, place: int, column: int, axes: Axes) -> None:
     steps = [estimates[place] for estimates in result._history.values()]
     values = [
-        np.stack([e.arrays()[key][:, column] for e in steps], axis=1) for key in steps[0].arrays()
+        np.stack([e.arrays()[part][:, column] for e in steps], axis=1) for part in steps[0].arrays()
     ]
     if _undefined(axes, values[0]):
         return

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.indices import Array, Estimate
 from ...analysis.uncertainty import Uncertainty
-from ..panels import Panel, panel_plots
+from ..panels import Panel, key, panel_plots
 from ..section import Section, Table
 from ..style import COLOURS
 
@@ -58,16 +58,16 @@ def _bands(estimates: Sequence[Estimate], columns: Any, axes: Axes) -> None:
     for depth in range(len(quantiles) // 2):
         low, high = quantiles[depth], quantiles[-1 - depth]
         style: Any = {"color": COLOURS[0], "alpha": min(0.18 + 0.14 * depth, 0.6), "linewidth": 0}
-        label = f"{low.index} to {high.index} "
+        label = key(f"{low.index} to {high.index}")
         axes.fill_between(
             times, low.value[0, columns], high.value[0, columns], label=label, **style
         )
     if len(quantiles) % 2:
         middle = quantiles[len(quantiles) // 2]
-        label = "median " if middle.index == "50%" else f"{middle.index} "
+        label = key("median" if middle.index == "50%" else middle.index)
         axes.plot(times, middle.value[0, columns], color=COLOURS[0], label=label)
     mean = next(e for e in estimates if e.index == "mean")
-    axes.plot(times, mean.value[0, columns], "--", color=COLOURS[1], linewidth=1, label="mean ")
+    axes.plot(times, mean.value[0, columns], "--", color=COLOURS[1], linewidth=1, label=key("mean"))
     axes.set_xlabel("day")
 
 

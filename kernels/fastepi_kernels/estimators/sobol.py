@@ -73,7 +73,7 @@ class SobolSums:
 
     def indices(self) -> tuple[Array, Array]:
         """The estimates so far and their standard errors, as terms x columns."""
-        d, (j, k) = self.factors, self.pairs.T + 1
+        d, j = self.factors, self.pairs[:, 0] + 1
         with np.errstate(all="ignore"):
             rows, (u, uu, uv) = self._rows / self._count, self._sums / self._count
             a, b = rows[0], rows[-1]
