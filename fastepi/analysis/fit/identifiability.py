@@ -37,13 +37,12 @@ class Diagnosis:
 
     def notes(self) -> list[str]:
         notes = []
-        for side in ("lower", "upper"):
-            if names := [name for name, bound in self.on_bound.items() if bound == side]:
-                verb = "is on its" if len(names) == 1 else "are each on their"
-                notes.append(
-                    f"{listed(names)} {verb} {side} bound, so the bounds, not the data, "
-                    "decide the estimate and one end of the interval"
-                )
+        if self.on_bound:
+            names = listed([f"{name} ({side})" for name, side in self.on_bound.items()])
+            notes.append(
+                f"on a bound: {names}. There the bound, not the data, decides the estimate "
+                "and one end of its interval"
+            )
         if self.without_effect:
             notes.append(f"the fit does not depend on {listed(self.without_effect)}")
         if self.inseparable:
@@ -92,7 +91,7 @@ def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list
         _, values, vectors = np.linalg.svd(root[:, subset], full_matrices=False)
         shares = np.abs(vectors[-1])
         movable = 2 * shares > _LOOSE * values[-1] * precision[list(subset)]
-        weak = values[-1] < _EXACTLY_DEPENDENT or (values[-1] < _NEARLY_DEPENDENT and movable.any())
+        weak = values[-1] < _EXACTLY_DEPENDENT or (values[-1] < _NEARLY_DEPENDENT and movable.sum() > 1)
         involved = [j for j, share in zip(subset, shares, strict=True) if share > 0.01]
         return (values[-1] if weak else math.inf), involved
 

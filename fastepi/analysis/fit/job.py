@@ -36,6 +36,8 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
     problem = Problem(
         study.model, space, observations.fitted, settings.loss, study._solver, options
     )
+    if settings.intervals == "mcmc" and settings.loss == "quasi-poisson":
+        raise InputError("MCMC needs a likelihood, and quasi-poisson has none", "[fit] intervals")
     if settings.intervals == "mcmc" and any(series.accumulates for series in problem.series):
         cause = "MCMC needs independent errors, which running totals lack; observe daily(...)"
         raise InputError(f"{cause}, or choose a loss for counts", "[fit] intervals")
@@ -137,6 +139,8 @@ def _sizes(
 ) -> dict[str, Array]:
     shares = [(1 - level) / 2, (1 + level) / 2]
     bounds = np.array([np.interp(shares, *noise.sizes) for noise in noises if noise.sizes])
+    if problem.loss.kind == "quasi-poisson":
+        return {"dispersion": np.array([noise.sd**2 for noise in noises])}
     if not problem.loss.has_sizes:
         return {}
     return {"size": found.sizes[0], "size_low": bounds[:, 0], "size_high": bounds[:, 1]}
@@ -172,9 +176,12 @@ def _weight_notes(problem: Problem, settings: Settings, found: Candidates) -> It
 def _methods(
     problem: Problem, settings: Settings, noises: list[Noise], draws: Draws
 ) -> Iterator[str]:
-    aim = {"squares": "least squares", "poisson": "maximum Poisson likelihood"}.get(
-        settings.loss, "maximum negative binomial likelihood"
-    )
+    aim = {
+        "squares": "least squares",
+        "poisson": "maximum Poisson likelihood",
+        "quasi-poisson": "maximum quasi-Poisson likelihood",
+        "negative-binomial": "maximum negative binomial likelihood",
+    }[settings.loss]
     yield (
         f"The estimates are by {aim} within bounds. The loss was computed at {settings.starts:,} "
         f"starts; the best {min(settings.refine, settings.starts)} and the model's own values were "

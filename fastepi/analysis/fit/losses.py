@@ -21,7 +21,7 @@ def kernel_term(kind: str, y: Expr, predicted: Expr, size: Expr) -> Expr:
     if kind == "squares":
         return (predicted - y) * (predicted - y)
     mean = build("max", predicted, 0.0) + FLOOR
-    cost = mean if kind == "poisson" else (y + size) * build("log", mean + size)
+    cost = (y + size) * build("log", mean + size) if kind == "negative-binomial" else mean
     return cost - y * build("log", mean)
 
 
@@ -84,6 +84,8 @@ class Loss:
     def scale(self, squares: Array) -> Array:
         """The rise in the sum of squared residuals that one standard error makes."""
         variance = np.maximum(squares / self.freedom, self._least_variance)
+        if self.kind == "quasi-poisson":
+            return np.maximum(squares / self.freedom, 1.0)
         return variance if self.kind == "squares" else np.ones_like(squares)
 
     def value(self, predicted: Array, sizes: Array) -> Array:
@@ -102,11 +104,16 @@ class Loss:
 
     def excess(self, values: Array, best: float) -> Array:
         """Twice the log-likelihood ratio between the best value of the loss and others."""
-        return (values - best) * (1 / self.scale(np.array(best)) if self.kind == "squares" else 2)
+        if self.kind == "squares":
+            return (values - best) / self.scale(np.array(best))
+        deviance = 2 * (best - self.value(self.y, self.first_sizes))
+        return 2 * (values - best) / self.scale(deviance)
 
     def aic(self, value: float) -> float:
         count = len(self.y)
         estimated = count - self.freedom
+        if self.kind == "quasi-poisson":
+            return np.nan  # it has no likelihood
         if self.kind != "squares":
             return 2 * (value + estimated + self.has_sizes * len(self.parts))
         gaussian = count * (np.log(2 * np.pi * value / count) + 1) - np.log(self.weights).sum()

@@ -25,7 +25,7 @@ class Noise:
     kind: str
     freedom: float
     residuals: Array  # of the fitted values, in standard deviations
-    sd: float = 1.0  # squares: the variance is sd^2 * (|mean| + offset)^power
+    sd: float = 1.0  # the variance is sd^2 (|mean| + offset)^power; quasi-Poisson: sd^2 mean
     power: float = 0.0
     offset: float = 1.0
     correlation: float = 0.0  # between neighbours
@@ -46,12 +46,15 @@ class Noise:
             return np.asarray(mean + spread * _normals(mean.shape, correlation, rng))
         mean = means(mean)
         normals = _normals(mean.shape, correlation, rng)
-        if self.sizes and correlation:
+        mixed = self.kind != "poisson"
+        if self.kind == "quasi-poisson":
+            levels = mean / np.maximum(levels**2 - 1, 1e-6)  # the size that gives that variance
+        if mixed and correlation:
             from scipy.special import gammaincinv, ndtr
 
             # Correlating the gamma part alone leaves each count exactly negative binomial.
             mean = mean * gammaincinv(levels, ndtr(normals)) / levels
-        elif self.sizes:
+        elif mixed:
             mean = rng.gamma(levels, mean / levels)
         return np.where(mean < 1e15, rng.poisson(np.minimum(mean, 1e15)), mean)
 
@@ -85,6 +88,11 @@ def estimate_noise(problem: Problem, found: Candidates, patterns: bool) -> list[
             sizes = found.sizes[0]
             residuals = loss.residuals(found.predicted[0], loss.y, sizes)[part]
             residuals = -residuals / np.sqrt(series.weight)
+            if loss.kind == "quasi-poisson":
+                # Pearson's statistic, steadied against a stray count where next to none is expected.
+                pearson = (y - mean) ** 2 / np.maximum(means(mean), np.minimum(y, 1.0))
+                traits["sd"] = max(float(np.sqrt(pearson.sum() / freedom)), 1.0)
+                residuals = np.copysign(np.sqrt(pearson), y - mean) / traits["sd"]
             if loss.has_sizes:
                 traits["sizes"] = _size_distribution(y, means(mean), sizes[j], freedom)
         if testable and loss.kind != "poisson":
@@ -142,7 +150,7 @@ def noise_notes(problem: Problem, found: Candidates, allowed_for: bool) -> list[
         if loss.kind == "poisson" and ratio > max(1.5, 1 + 3 * np.sqrt(2 / noise.freedom)):
             notes.append(
                 f"{series.name} varies {ratio:,.1f} times as much as Poisson counts would, so the "
-                'intervals are too narrow; use loss = "negative-binomial"'
+                'intervals are too narrow; use loss = "negative-binomial" or "quasi-poisson"'
             )
         if found_correlation := correlation(noise.residuals):
             followed = allowed_for and loss.kind != "poisson"

@@ -86,7 +86,7 @@ class Problem:
     def in_batches(
         self, work: Callable[[slice], Outcome], count: int, size: int, what: str | None = None
     ) -> list[Outcome]:
-        """`work` on each range of `size` items. The ranges are the same for any number of threads."""
+        """`work` on each range of `size` items, which are the same for any number of threads."""
 
         def quietly(start: int) -> Outcome:
             with np.errstate(all="ignore"):

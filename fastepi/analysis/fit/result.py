@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +27,7 @@ class Fit(Result):
     model: Model  # with the estimates as its values
     loss: float  # the weighted squared error, or minus the weighted log-likelihood
     aic: float
-    statistics: pd.DataFrame  # for each series: n, sse, mae, rmse, r2, and the noise's sd or size
+    statistics: pd.DataFrame  # for each series: n, sse, mae, rmse, r2, and any size or dispersion
     outputs: pd.DataFrame  # the study's outputs that are one number, with intervals
     curves: pd.DataFrame  # data, fit and bands, day by day
     holdout: pd.DataFrame  # scores on the held-out data
@@ -91,7 +92,8 @@ class Fit(Result):
 
     def _quality(self) -> str:
         loss = "squared error" if self._settings.loss == "squares" else "minus log-likelihood"
-        return f"Fit: {loss} {self.loss:,.7g}, AIC {self.aic:,.2f}"
+        aic = f", AIC {self.aic:,.2f}" if math.isfinite(self.aic) else ""
+        return f"Fit: {loss} {self.loss:,.{max(7, len(f'{self.loss:.0f}'))}g}{aic}"
 
     def _set_table(self) -> str:
         def key(name: str) -> str:

@@ -110,4 +110,8 @@ def _least_squares(problem: Problem, start: Array, sizes: Array) -> Array:
         )
     except (ValueError, np.linalg.LinAlgError):
         return start  # SciPy first steps off the bounds, and there the model may fail
-    return np.asarray(solution.x)
+    # SciPy stays strictly inside, which would turn an estimate of 0 into 1e-12.
+    ends = np.round(solution.x)
+    snapped = np.where((start == ends) & (np.abs(solution.x - ends) < 1e-6), ends, solution.x)
+    no_worse = np.sum(residuals(snapped) ** 2) <= 2 * solution.cost * (1 + 1e-7)
+    return np.asarray(snapped if no_worse else solution.x)

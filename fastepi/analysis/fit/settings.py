@@ -33,9 +33,9 @@ class Settings(Schema):
     series: dict[str, SeriesEntry] = {}
     first_day: Whole | None = Field(None, ge=0, le=limits.DAYS)
     estimate: dict[str, Any]
-    loss: Literal["squares", "poisson", "negative-binomial"] = "squares"
+    loss: Literal["squares", "poisson", "quasi-poisson", "negative-binomial"] = "squares"
     starts: Whole = Field(4096, ge=1, le=10**7)
-    refine: Whole = Field(32, ge=1, le=10**4)
+    refine: Whole = Field(64, ge=1, le=10**4)
     intervals: Literal["bootstrap", "mcmc", "none"] = "bootstrap"
     draws: Whole = Field(1000, ge=10, le=10**6)
     steps: Whole = Field(20_000, ge=100, le=10**6)
@@ -90,7 +90,8 @@ class Space:
     def values(self, unit: Array) -> Array:
         values = self._origin + unit * self._width
         np.exp(values, out=values, where=self.log)
-        return np.minimum(np.maximum(values, self.low), self.high)
+        inside = np.minimum(np.maximum(values, self.low), self.high)
+        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))
 
     def unit(self, values: Array) -> Array:
         inside = np.clip(values, self.low, self.high)
