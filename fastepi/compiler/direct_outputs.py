@@ -39,5 +39,13 @@ def _on_use(name: str) -> Callable[[Expr, DirectContext], Direct]:
 
 # By function name: checks a `call` node, raising `InputError`, and returns what computes it.
 DIRECT_OUTPUTS: dict[str, Callable[[Expr, DirectContext], Direct]] = {
-    name: _on_use(name) for name in ("r0",)
+    name: _on_use(name)
+    for name in (
+        "r0",
+        "equilibrium",
+        "endemic",
+        "stable_equilibria",
+        "endemic_equilibria",
+        "long_run",
+    )
 }

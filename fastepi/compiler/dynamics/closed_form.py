@@ -158,6 +158,18 @@ class ReproductionNumber:
         names = symbols(self._checked)
         return CompiledFunction([self._checked], names), names
 
+    def state(self, rows: Array) -> Array:
+        """As `NextGeneration.state`."""
+        generation, form = self.generation, self.form
+        if form is None:
+            return generation.state(rows)
+        exprs = [form.state.get(name, ZERO) for name in generation.states]
+        values = generation.inputs.evaluate([*exprs, self._checked], rows)
+        again = np.flatnonzero(~np.isfinite(values).all(1))
+        if again.size:
+            values[again, :-1] = generation.state(rows[again])
+        return values[:, :-1]
+
     def __call__(self, rows: Array) -> Array:
         if self.form is None:
             return self.generation(rows)

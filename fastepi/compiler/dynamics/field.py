@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -49,10 +49,12 @@ class Inputs:
                 table[:, names.index(name)] = rows[:, column]
         return table
 
-    def evaluate(self, exprs: Sequence[Expr], rows: Array, **more: Any) -> Array:
+    def evaluate(
+        self, exprs: Sequence[Expr], rows: Array, more: Mapping[str, Any] | None = None
+    ) -> Array:
         """Members x `exprs`."""
         table = np.empty((len(rows), len(exprs)))
-        for column, value in enumerate(evaluate(exprs, self.known(rows) | more)):
+        for column, value in enumerate(evaluate(exprs, {**self.known(rows), **(more or {})})):
             table[:, column] = value
         return table
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError, unknown
+from ...model.calculus import jacobian
 from ...model.expr import ZERO, Expr, substitute, symbols
 from ...model.infection import Infection
 from .field import Array, Field, Inputs, eigenvalues, solve
@@ -38,6 +39,11 @@ class NextGeneration:
         for state in at or ():
             if state not in infection.states:
                 raise InputError(unknown("state", state, infection.states))
+            if state in self.infected and at and at[state] is not ZERO:
+                raise InputError(
+                    f"{state!r} is infected, and R0 is taken with nobody infected; "
+                    "for a state within an epidemic, use the effective number"
+                )
         self.at = dict(at) if at else None
         self.new = self.frozen([infection.new(state, flows) for state in self.infected])
         self.removal = self.frozen([infection.removal(state) for state in self.infected])
@@ -83,6 +89,13 @@ class NextGeneration:
             np.abs(values[:, :size]) + np.abs(values[:, size:]),
         )
 
+    def links(self, order: list[str]) -> np.ndarray:
+        """Which infected states add to which while infection is rare, whatever the values."""
+        slopes = jacobian([a - b for a, b in zip(self.new, self.removal, strict=True)], order)
+        empty = dict.fromkeys(self.infected, ZERO)
+        rows = (substitute(slopes[self.infected.index(state)], empty) for state in order)
+        return np.array([[slope is not ZERO for slope in row] for row in rows])
+
     def __call__(self, rows: Array) -> Array:
         numbers = np.empty(len(rows))
         step = max(1, 2_000_000 // len(self.states) ** 2)
@@ -117,23 +130,26 @@ class NextGeneration:
                     f"without infection the population dies out; add births, {_STATE_IT}"
                 )
             raise InputError("a rate has no finite slope at this state, so R0 is undefined")
+        if not _nonnegative(new)[0]:
+            raise InputError("R0 is undefined, because a rate of infection is negative")
         if np.isnan(radius(new, removal)[0]):
             raise InputError(
                 f"R0 is undefined, because {', '.join(self.infected[:12])} would not empty even "
-                "with no new infections; check that each has a way out, and that every flow that "
-                "makes new infections is marked"
+                "with no new infections; check that each has a way out, that no rate is negative, "
+                "and that every flow that makes new infections is marked"
             )
 
 
 def radius(new: Array, removal: Array) -> Array:
-    """The spectral radius of each F / V; NaN unless infection fades when F is zero."""
+    """The spectral radius of each F / V; NaN unless F and the inverse of V are nonnegative."""
     with np.errstate(all="ignore"):
         stays = solve(removal, np.broadcast_to(np.eye(removal.shape[1]), removal.shape))
         # Only the states that new infections enter matter, which makes the matrix small.
         entered = np.flatnonzero((new != 0).any((0, 2)))
         matrix = new[:, entered] @ stays[:, :, entered]
         numbers = np.abs(eigenvalues(matrix)).max(1, initial=0.0)
-        fades = (stays.sum(1) > 0).all(1)
-        doubtful = np.flatnonzero(~fades | (stays < 0).any((1, 2)))
-        fades[doubtful] = (eigenvalues(removal[doubtful]).real > 0).all(1)
-    return np.where(fades, numbers, np.nan)
+    return np.where(_nonnegative(new) & _nonnegative(stays), numbers, np.nan)
+
+
+def _nonnegative(matrices: Array) -> np.ndarray:
+    return np.asarray(matrices.min((1, 2)) >= -1e-12 * matrices.max((1, 2)))

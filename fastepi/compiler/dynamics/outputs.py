@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError, unknown
-from ...model.expr import ZERO, Expr, walk
+from ...model.expr import ZERO, Expr, substitute, symbols, walk
 from ...model.model import Model
 from .closed_form import ReproductionNumber
 from .field import Array, Inputs
+from .long_run import LongRun
 from .next_generation import NextGeneration
+from .search import Found, Mask, Search
 
 if TYPE_CHECKING:
     from ..direct_outputs import Direct, DirectContext
@@ -63,3 +67,90 @@ def _any_defined(generation: NextGeneration, row: Array) -> bool:
     changed = np.eye(row.shape[1], dtype=bool)
     trials = [np.where(changed, 0.0, row), np.where(row == 0, 0.37, row), 0.0 * row]
     return bool(np.isfinite(generation(np.vstack(trials))).any())
+
+
+class _SharedSearch:
+    """Several outputs of one batch search only once."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self._latest = search, threading.local()
+
+    def __call__(self, rows: Array) -> Found:
+        latest = self._latest
+        if not np.array_equal(getattr(latest, "rows", ()), rows):
+            latest.found, latest.rows = self.search(rows), rows.copy()
+        found: Found = latest.found
+        return found
+
+
+def _searching(
+    call: Expr, context: DirectContext, arguments: int = 0, takes_states: bool = False
+) -> tuple[_SharedSearch, tuple[Expr, ...], dict[str, Expr]]:
+    function = call.value[0]
+    unnamed, time, states = _arguments(call, context.model)
+    if len(unnamed) != arguments or (states and not takes_states):
+        usage = "x, t=0" if arguments else "STATE=value, ..., t=0" if takes_states else "t=0"
+        raise InputError(f"write {function}({usage})")
+    key = (_SharedSearch, time)
+    if key not in context.shared:
+        context.shared[key] = _SharedSearch(Search(Inputs(context.model, context.varied), time))
+    shared: _SharedSearch = context.shared[key]
+    if "endemic" in function and shared.search.generation is None:
+        raise InputError(f"{function}(): {shared.search.no_threshold}")
+    return shared, unnamed, states
+
+
+def _count(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
+    shared, _, _ = _searching(call, context)
+
+    def compute(rows: Array) -> Array:
+        found = shared(rows)
+        return np.where(found.complete, among(found).sum(1), np.nan)
+
+    return compute
+
+
+def _level(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
+    """x at the equilibrium with the most infection, of those that `among` picks."""
+    shared, (x,), _ = _searching(call, context, arguments=1)
+    search, function = shared.search, call.value[0]
+    if any(f.op == "call" for f in walk([x])):
+        raise InputError(f"{function}() cannot hold another output function")
+    context.model._require_names(x)
+    (x,) = substitute(context.model._expand(x), {"t": search.time})
+    for name in symbols(x):
+        if name in search.counters:
+            raise InputError(
+                f"{name!r} only accumulates, so it has no equilibrium; take the flow into it instead"
+            )
+
+    def compute(rows: Array) -> Array:
+        found = shared(rows)
+        eligible = among(found) & found.complete[:, None]
+        last = eligible.shape[1] - 1 - eligible[:, ::-1].argmax(1)
+        state = dict(zip(search.states, found.points[np.arange(len(rows)), last].T, strict=True))
+        return np.where(eligible.any(1), search.inputs.evaluate([x], rows, state)[:, 0], np.nan)
+
+    return compute
+
+
+def stable_equilibria(call: Expr, context: DirectContext) -> Direct:
+    return _count(call, context, lambda found: found.stable)
+
+
+def endemic_equilibria(call: Expr, context: DirectContext) -> Direct:
+    return _count(call, context, lambda found: found.burden > 0)
+
+
+def equilibrium(call: Expr, context: DirectContext) -> Direct:
+    return _level(call, context, lambda found: found.stable)
+
+
+def endemic(call: Expr, context: DirectContext) -> Direct:
+    return _level(call, context, lambda found: found.burden > 0)
+
+
+def long_run(call: Expr, context: DirectContext) -> Direct:
+    shared, _, start = _searching(call, context, takes_states=True)
+    fates = LongRun(shared.search, start, context.solver)
+    return lambda rows: fates(shared(rows), rows)

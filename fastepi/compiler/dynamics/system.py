@@ -79,13 +79,13 @@ class System:
         rows = rows * rng.uniform(0.5, 1.0, (count, rows.shape[1]))
         largest = max(map(abs, inputs.model.states.values()), default=0.0) or 1.0
         points = largest * 10 ** (rng.uniform(-2, 0, (size, count)) - rng.integers(0, 7, count))
-        rates = inputs.evaluate(self.rates, rows, **dict(zip(self.states, points, strict=True)))
+        rates = inputs.evaluate(self.rates, rows, dict(zip(self.states, points, strict=True)))
         rates = rates[np.isfinite(rates).all(1)]
         if not size or len(rates) < size:
             return np.zeros((0, size)), []
         # A rate that is zero but for rounding, as in mu * N - mu * S with N = S, is zero.
         sizes = np.abs(rates).max(0)
-        rates[:, sizes < 1e-15 * points.max(initial=0.0) * 1e-3] = 0.0
+        rates[:, sizes < 1e-15 * points.max()] = 0.0
         rates /= np.abs(rates).max(1, keepdims=True).clip(1e-300)
         scales = np.where(rates.any(0), np.abs(rates).max(0), 1.0)
         _, strengths, directions = np.linalg.svd(rates / scales, full_matrices=False)

@@ -1,0 +1,15 @@
+"""The values of `long_run()`."""
+
+from enum import IntFlag
+
+
+class Fate(IntFlag):
+    """Starts that end differently add up. The numbers are written to stores, so never change."""
+
+    DIES_OUT = 1
+    SETTLES = 2
+    OSCILLATES = 4
+
+
+def describe_fate(code: int) -> str:
+    return " or ".join(str(fate.name).lower().replace("_", " ") for fate in Fate if code & fate)

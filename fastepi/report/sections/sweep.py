@@ -1,0 +1,182 @@
+"""Curves and maps of a grid study."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps, colors, lines, patches, ticker
+from matplotlib.cm import ScalarMappable
+
+from ...compiler.dynamics.fates import describe_fate
+from ..section import Plot, Section, Table
+from ..style import COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ...analysis.sweep import Array, Layer, Sweep
+
+_MOST_PLOTS, _MOST_CURVES = 24, 12
+_MISSING = "#DDDDDD"
+
+
+def sections(sweep: Sweep) -> list[Section]:
+    names, plots = list(sweep._axes), []
+    long = [name for name in names if len(sweep._axes[name]) > 1] or names
+    for output in sweep.store.outputs:
+        layers = [layer for layer in sweep._layers if layer.output == output]
+        if layers[0].times is not None:
+            for layer in layers:
+                caption = f"{layer.name} over time, as {_listed(long)} changes."
+                if len(long) > 1:
+                    caption = f"{layer.name} over time; the other parameters are mid-grid."
+                size = (7.0, 3.6 * len(long))
+                plots.append(
+                    Plot(layer.name, caption, partial(_families, sweep, layer, long), size)
+                )
+        elif len(long) == 2:
+            for layer in layers:
+                caption = f"{layer.name} over {_listed(long)}."
+                plots.append(Plot(layer.name, caption, partial(_map, sweep, layer, long), (6.5, 5)))
+        elif long:
+            caption = f"{output} against {_listed(long)}."
+            if len(long) > 2:
+                caption += " Lines are means over the other parameters, and bands their range."
+            size = (7.0, 4.0 if len(long) == 1 else 2.6 * -(-len(long) // 3))
+            plots.append(Plot(output, caption, partial(_curves, sweep, layers, long), size))
+    shape = " x ".join(f"{len(axis):,}" for axis in sweep._axes.values())
+    paragraphs = [f"A grid of {shape} points over {_listed(names)}."]
+    if len(plots) > _MOST_PLOTS:
+        paragraphs.append(f"The first {_MOST_PLOTS} of {len(plots)} figures are drawn.")
+    title, frame = sweep._printed()[0]
+    tables = [Table("sweep", title or "The points of the grid", frame)]
+    return [Section("Sweep", paragraphs, plots[:_MOST_PLOTS], tables)]
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _is_geometric(axis: Array) -> bool:
+    if len(axis) < 3 or axis.min() <= 0 or axis.max() < 20 * axis.min():
+        return False
+    ratios = np.diff(np.log(np.sort(axis)))
+    return bool(ratios.max() < 3 * ratios.min())
+
+
+def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure) -> None:
+    columns = min(len(names), 3)
+    panels = figure.subplots(-(-len(names) // columns), columns, sharey=True, squeeze=False)
+    for spare in panels.flat[len(names) :]:
+        spare.remove()
+    function = sweep._function(layers[0].output)
+    for ax, name in zip(panels.flat, names, strict=False):
+        along, order = list(sweep._axes).index(name), np.argsort(sweep._axes[name])
+        x, missing = sweep._axes[name][order], np.zeros(len(order), bool)
+        for layer in layers[:_MOST_CURVES]:
+            values = np.ma.masked_invalid(np.moveaxis(sweep._grid(layer), along, 0))
+            values = values.reshape(len(x), -1)[order]
+            style = "steps-mid" if sweep._is_count(layer) and len(names) == 1 else "default"
+            marker = "o" if len(x) <= 30 else None
+            label = ", ".join(layer.labels) or None
+            (line,) = ax.plot(x, values.mean(1), marker=marker, ms=3, drawstyle=style, label=label)
+            if len(names) > 1:
+                ax.fill_between(x, values.min(1), values.max(1), color=line.get_color(), alpha=0.15)
+            missing |= np.ma.getmaskarray(values).any(1)
+        if missing.any():
+            foot = {"transform": ax.get_xaxis_transform(), "label": "failed or undefined"}
+            ax.plot(x[missing], np.full(missing.sum(), 0.02), "x", color="0.4", ms=4, **foot)
+        if function == "r0":
+            ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
+        if function == "long_run" and len(names) == 1:
+            seen = sorted({int(v) for l in layers for v in sweep._grid(l).flat if np.isfinite(v)})
+            ax.set_yticks(seen, [describe_fate(code) for code in seen])
+        elif sweep._is_count(layers[0]):
+            ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        ax.set(xlabel=name, xscale="log" if _is_geometric(x) else "linear")
+    panels[0, 0].set_ylabel(layers[0].output)
+    if panels[0, 0].get_legend_handles_labels()[0]:
+        panels[0, 0].legend()
+
+
+def _families(sweep: Sweep, layer: Layer, names: list[str], figure: Figure) -> None:
+    panels = figure.subplots(max(len(names), 1), 1, sharex=True, squeeze=False)[:, 0]
+    for ax, name in zip(panels, names, strict=False):
+        axis, along = sweep._axes[name], list(sweep._axes).index(name)
+        chosen = np.unique(np.linspace(0, len(axis) - 1, _MOST_CURVES).round().astype(int))
+        place = [size // 2 for size in sweep._shape]
+        held = [f"{n} = {a[len(a) // 2]:.4g}" for n, a in sweep._axes.items() if n != name]
+        shades = colormaps["viridis"](np.linspace(0, 0.9, len(chosen)))
+        for index, shade in zip(np.argsort(axis)[chosen], shades, strict=True):
+            place[along] = index
+            label = f"{axis[index]:.4g}" + (" (failed)" if sweep._failed[tuple(place)] else "")
+            ax.plot(layer.times, sweep._curve(layer, tuple(place)), color=shade, label=label)
+        ax.legend(title=name, loc="center left", bbox_to_anchor=(1, 0.5))
+        ax.set(ylabel=layer.name, title=", ".join(held))
+    panels[-1].set_xlabel("day")
+
+
+def _map(sweep: Sweep, layer: Layer, names: list[str], figure: Figure) -> None:
+    ax = figure.subplots()
+    x, y = (np.sort(sweep._axes[name]) for name in names)
+
+    def plane(of: Layer) -> Any:
+        order = np.ix_(*(np.argsort(sweep._axes[name]) for name in names))
+        return np.ma.masked_invalid(sweep._grid(of).reshape(len(x), len(y))[order].T)
+
+    values = plane(layer)
+    ax.set(xlabel=names[0], ylabel=names[1], title=layer.name, facecolor=_MISSING)
+    ax.set(xscale="log" if _is_geometric(x) else "linear")
+    ax.set(yscale="log" if _is_geometric(y) else "linear")
+    key: list[Any] = []
+    if values.count() and sweep._is_count(layer) and len(np.unique(values.compressed())) <= 12:
+        key += _regions(ax, x, y, values, sweep._function(layer.output) == "long_run")
+    elif values.count():
+        _contours(ax, x, y, values, layer.name)
+    thresholds = [l for l in sweep._scalars if sweep._function(l.output) == "r0"]
+    thresholds = [l for l in thresholds if set(l.labels) <= set(layer.labels)]
+    for threshold in [layer] if layer in thresholds else thresholds[:1]:
+        number = plane(threshold)
+        if number.count() and number.min() < 1 < number.max():
+            ax.contour(x, y, number, [1], colors="white", linewidths=3.2)
+            ax.contour(x, y, number, [1], colors="black", linewidths=1.6)
+            key.append(lines.Line2D([], [], color="black", label=f"{threshold.name} = 1"))
+    if values.count() < values.size:
+        key.append(patches.Patch(color=_MISSING, label="failed or undefined"))
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    if key:
+        figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 3))
+
+
+def _regions(ax: Axes, x: Array, y: Array, values: Any, are_fates: bool) -> list[Any]:
+    seen = np.unique(values.compressed())
+    palette = [*COLOURS[:6], *colormaps["Dark2"](range(6))][: len(seen)]
+    ranks = np.ma.masked_array(np.searchsorted(seen, values.filled(0)), values.mask)
+    shades = {"cmap": colors.ListedColormap(palette), "vmin": -0.5, "vmax": len(seen) - 0.5}
+    ax.pcolormesh(_edges(x), _edges(y), ranks, rasterized=True, **shades)
+    labels = [describe_fate(int(value)) if are_fates else f"{value:g}" for value in seen]
+    return [patches.Patch(color=c, label=label) for c, label in zip(palette, labels, strict=True)]
+
+
+def _edges(axis: Array) -> Array:
+    middles = np.sqrt(axis[1:] * axis[:-1]) if _is_geometric(axis) else (axis[1:] + axis[:-1]) / 2
+    return np.concatenate([axis[:1], middles, axis[-1:]])
+
+
+def _contours(ax: Axes, x: Array, y: Array, values: Any, name: str) -> None:
+    low, high = float(values.min()), float(values.max())
+    if low > 0 and high > 1000 * low:
+        levels = np.geomspace(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)), 13)
+    else:
+        pad = 0.0 if high - low > 1e-9 * abs(high) else abs(high) * 1e-3 or 1.0
+        levels = np.asarray(ticker.MaxNLocator(12).tick_values(low - pad, high + pad))
+    norm = colors.BoundaryNorm(levels, 256)
+    if values.count() < values.size:
+        # Cell by cell, so that nothing is painted over a missing point or left out beside one.
+        ax.pcolormesh(_edges(x), _edges(y), values, norm=norm, cmap="viridis", rasterized=True)
+    else:
+        ax.contourf(x, y, values, levels, norm=norm, cmap="viridis")
+    ax.figure.colorbar(ScalarMappable(norm, "viridis"), ax=ax, label=name, format="%.4g")

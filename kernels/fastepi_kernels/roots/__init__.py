@@ -1,0 +1,1 @@
+"""Root finding in plain Numba, around compiled functions that are called by address."""
