@@ -138,7 +138,14 @@ def read_distribution(name: str, entry: Any, model: Model, table: str = "vary") 
             raise InputError(
                 f"name the arguments of {kind}, as in {{ {kind} = {{ {_NAMED[kind]} }} }}"
             )
-        checked = getattr(validate(_Entry, {kind: given}, table, name), kind)
+        if given is None:
+            raise InputError(f"expected [low, high] or the arguments of {kind}")
+        try:
+            checked = getattr(validate(_Entry, {kind: given}, table, name), kind)
+        except InputError as error:
+            if kind == "uniform":  # a key that the user need not have written
+                raise InputError(error.cause) from None
+            raise
         return _distribution(kind, checked, model._numbers[name])
 
 

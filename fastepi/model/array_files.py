@@ -28,10 +28,10 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     def entry_of(name: str, entry: Any, *path: str) -> Any:
         if not isinstance(entry, dict):
-            return labelled(entry)
+            return entry if isinstance(entry, str) else labelled(entry)
         over = overs.setdefault(name, entry.get("over"))
         if "value" in entry or not isinstance(entry.get("file"), str):
-            return {key: labelled(item) for key, item in entry.items()}
+            return {k: v if isinstance(v, str) else labelled(v) for k, v in entry.items()}
         with located(place_of(*path, name)):
             over = [over] if isinstance(over, str) else over
             if not (over and isinstance(over, list) and all(isinstance(d, str) for d in over)):

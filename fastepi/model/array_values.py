@@ -1,5 +1,6 @@
 """Values as users give them: one number or expression, nested lists, or tables by label."""
 
+import json
 import math
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
@@ -15,7 +16,12 @@ Read = Callable[[str | float], Field]
 
 
 def labelled(value: Any) -> Any:
-    """A pandas or xarray object as tables by label; anything else as it is."""
+    """A pandas or xarray object as tables by label, and a list typed as text as that list."""
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        try:
+            return json.loads(value)
+        except (ValueError, RecursionError):
+            raise InputError(f"expected a list such as [0.5, 1], got {shorten(value)!r}") from None
     if hasattr(value, "to_pandas") and 0 < value.ndim <= 2:
         value = value.to_pandas()
     if hasattr(value, "to_dict") and hasattr(value, "iloc"):
