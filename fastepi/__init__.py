@@ -26,6 +26,8 @@ _HOMES = {
     "pawn": "analysis.given_data",
     "delta": "analysis.given_data",
     "uncertainty": "analysis.uncertainty",
+    "to_salib": "analysis.export",
+    "to_sbml": "model.sbml",
     "r0": "analysis.reproduction",
     "equilibria": "analysis.equilibria",
     "bifurcate": "analysis.bifurcation",

@@ -50,6 +50,7 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
     dynamic = {
         "rates": rates,
         "magnitudes": [magnitude(x, states) for x in rates[len(states) :]],
+        "branches": timing.branches,
         "jump": _jump(model),
         "marks": [
             x if time is None else where(build("eq", TIME, time), x, slot("mark", i))

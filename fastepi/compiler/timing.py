@@ -17,6 +17,7 @@ Line = tuple[Expr, Expr]  # slope and intercept, in parameters
 class Timing:
     stops: list[Expr]
     frozen: list[Expr]  # the roots, with each switch taken at the middle of the segment
+    branches: list[Expr]  # what changes value at a corner or jump that no stop marks
     may_hide_pulses: bool  # time enters in a way that a long step could jump over
 
 
@@ -41,16 +42,25 @@ def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
             known = bool(gaps)
         if known and f.op in COMPARISONS:
             switches.append(f)
-        if not varying or (known and f.op in COMPARISONS):
+        if f not in stateful and (not varying or (known and f.op in COMPARISONS)):
             stepwise.add(f)
         if known and (own := _lines_of(f, parts)):
             lines[f] = own
-        elif f not in stepwise and f.op not in _GENTLE:
+        elif varying and f not in stepwise and f.op not in _GENTLE:
             sharp = varying if f.op != "div" else [arg for arg in varying if arg is f.args[1]]
             squared = f.op == "pow" and f.args[1].op == "const" and f.args[1].value in (2, 3)
             hidden |= not squared and any(arg not in stateful for arg in sharp)
     at_middle = dict(zip(switches, replace(switches, {TIME: MIDDLE}, simplify=False), strict=True))
-    return Timing(list(stops), replace(roots, at_middle, simplify=False), hidden)
+    unmarked = [f for f in walk(roots) if (f in timed or f in stateful) and f not in lines]
+    branches = [branch for f in unmarked if f not in stepwise and (branch := _branch(f))]
+    frozen = replace([*roots, *branches], at_middle, simplify=False)
+    return Timing(list(stops), frozen[: len(roots)], frozen[len(roots) :], hidden)
+
+
+def _branch(f: Expr) -> Expr | None:
+    if f.op in ("min", "max", "abs"):
+        return f.args[0] < (ZERO if f.op == "abs" else f.args[1])
+    return f if f.op in ("lt", "le", "floor") else None
 
 
 def _lines_of(f: Expr, parts: list[list[Line]]) -> list[Line] | None:

@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-100
 _NEGLIGIBLE_AT_START = 1e-6  # of the smallest: a state leaving 0 has no size of its own yet
 _NEGLIGIBLE_AT_A_CORNER = 1e-7  # where relative control has forced the step below _CORNER_STEP
 _CORNER_STEP = 1e-9  # as a share of the time so far
+# Error estimates assume smooth rates, and across a corner fall short by up to about this much.
+_UNDERESTIMATE_AT_A_CORNER = 100.0
 
 _LOG2_SAFETY = math.log2(0.9)
 _LOG2_SHRINK, _LOG2_GROW = math.log2(0.1), math.log2(6.0)
@@ -63,7 +65,8 @@ class StepControl:
         """The squared error of `step` in units of the tolerance: at most 1 is acceptable."""
         dynamics, system = self._dynamics, self._dynamics.system
         at_corner = self.scale.get() * (1e-14 / self.rtol).at_least(_NEGLIGIBLE_AT_A_CORNER)
-        floor = (h < t * _CORNER_STEP).select(at_corner, 0.0)
+        tiny_step = h < t * _CORNER_STEP
+        floor = tiny_step.select(at_corner, 0.0)
         floor = t.equals(0.0).select(self._smallest.get() * _NEGLIGIBLE_AT_START, floor)
         floor = floor + self.negligible()
         weights: Block = dynamics.e.block(system.components)
@@ -75,7 +78,12 @@ class StepControl:
             if i not in system.dailies:
                 size = size + abs(totals[system.totals.index(i)])
             weights[i] = rough_reciprocal(size + self.negligible())
-        return step.error(weights) * self._per_error
+        crosses = dynamics.e.unit.mask(False)
+        before = dynamics.play(system.branches, t, dynamics.y)
+        for old, new in zip(before, dynamics.play(system.branches, t + h, step.y), strict=True):
+            crosses = crosses | ~old.equals(new)
+        distrust = (crosses & ~tiny_step).select(_UNDERESTIMATE_AT_A_CORNER**2, 1.0)
+        return step.error(weights) * (self._per_error * distrust)
 
     def adapt(self, error: Lanes, h: Lanes, accepted: Mask, cut_short: Mask) -> None:
         """A proportional-integral controller, in logarithms of the squared error."""

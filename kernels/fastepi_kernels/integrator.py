@@ -78,10 +78,11 @@ class _Integrator:
         t_new = reaches.select(stop, t + wish)
         h = t_new - t
         step: Step
+        interpolated = bool(self.grid or self.peaks)
         if isinstance(self.method, ExplicitPair):
-            step = ExplicitStep(self.method, dynamics, t, h, bool(self.grid or self.peaks))
+            step = ExplicitStep(self.method, dynamics, t, h, interpolated)
         else:
-            step = RosenbrockStep(self.method, dynamics, t, h)
+            step = RosenbrockStep(self.method, dynamics, t, h, interpolated)
         error = self.control.error(step, t, h, self.totals)
         accepted = live & (error <= 1.0)
         self.control.adapt(error, h, accepted, reaches)

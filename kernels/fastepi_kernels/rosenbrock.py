@@ -8,11 +8,17 @@ from .dynamics import Dynamics, combine
 from .emitter import Block, Readable
 from .lanes import Index, Lanes
 from .linear import DenseFactors, SparseFactors
+from .step import interpolate, interpolate_slope
 from .tableaux import RosenbrockMethod
+
+# Where in a step the dense output is checked; off the middle, where odd errors vanish.
+_PROBE = 0.3
 
 
 class RosenbrockStep:
-    def __init__(self, method: RosenbrockMethod, dynamics: Dynamics, t: Lanes, h: Lanes) -> None:
+    def __init__(
+        self, method: RosenbrockMethod, dynamics: Dynamics, t: Lanes, h: Lanes, interpolated: bool
+    ) -> None:
         self._method, self._dynamics = method, dynamics
         e, system = dynamics.e, dynamics.system
         size = system.components
@@ -40,14 +46,39 @@ class RosenbrockStep:
             self._change[i] = combine(weights, self._k, i)
             self.y[i] = combine((1.0, *weights), [dynamics.y, *self._k], i)
         self.slope = dynamics.rates(t + h, self.y)
+        self._errors = [self._k[-1]]
+        if interpolated:
+            defect = self._defect(t, h)
+            factors.solve(defect)
+            self._errors.append(defect)
+
+    def _defect(self, t: Lanes, h: Lanes) -> Block:
+        """By how much the dense output misses the equation inside the step.
+
+        A very stiff component is right at the ends of any step, however long, and only there.
+        """
+        dynamics = self._dynamics
+        e, size = dynamics.e, dynamics.system.components
+        theta = e.unit.lanes(_PROBE)
+        y, defect = e.block(size), e.block(size)
+        for i in e.each(0, size):
+            terms = [self._change[i], *self._terms(i)]
+            y[i] = interpolate(dynamics.y[i], terms, theta)
+            defect[i] = interpolate_slope(terms, theta) * self._per_h
+        rates = dynamics.rates(h.fma(_PROBE, t), y)
+        for i in e.each(0, size):
+            defect[i] = defect[i] - rates[i]
+        return defect
 
     def error(self, weights: Block) -> Lanes:
         e = self._dynamics.e
         total = e.lanes_variable(0.0)
         for i in e.each(0, self._dynamics.system.components):
             # The zero carries a NaN in the new slope into the error, which rejects the step.
-            scaled = self.slope[i].fma(0.0, self._k[-1][i]) * weights[i]
-            total.set(scaled.fma(scaled, total.get()))
+            total.set(self.slope[i].fma(0.0, total.get()))
+            for estimate in self._errors:
+                scaled = estimate[i] * weights[i]
+                total.set(scaled.fma(scaled, total.get()))
         return total.get()
 
     def _terms(self, i: Index) -> tuple[Lanes, Lanes, Lanes]:
