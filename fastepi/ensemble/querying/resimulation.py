@@ -29,15 +29,16 @@ class Resimulation:
         study, self._store = store.study, store
         if not (days or study.days):
             raise InputError("the study integrates nothing, so say for how long", "days")
-        if not isinstance(outputs, Mapping):
-            names = [outputs] if isinstance(outputs, str) else outputs or study.model.states
-            outputs = {name: f"series({name})" for name in names}
-        # An output may be named after a varied initial state, which a study would refuse.
-        taken = {*store.parameters, *study.model._names}
-        self._names = {
-            name if name.isidentifier() and name not in taken else f"column_{place}": name
-            for place, name in enumerate(outputs, 1)
-        }
+        # A study refuses an output named `S[old]`, or after a varied state, so those borrow names.
+        if isinstance(outputs, Mapping):
+            taken = set(store.parameters)
+        else:
+            states = study.model._structure.show or study.model._strata.states
+            names = [outputs] if isinstance(outputs, str) else outputs or states
+            outputs, taken = {name: f"series({name})" for name in names}, set(names)
+        self._names = {f"_{i}" if name in taken else name: name for i, name in enumerate(outputs)}
+        for name in outputs.keys() & {"member", "time", "status", "scenario"}:
+            raise InputError(f"results keep the name {name!r} for themselves; choose another")
         rtol = store._header.details["rtol"] or study._solver.rtol
         try:
             self._study = study._changed(

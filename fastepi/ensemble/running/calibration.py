@@ -13,6 +13,7 @@ _SAMPLE = 128
 _SAMPLE_BYTES = 2**25
 _STRETCHES = 8
 _TIGHTENING = 100
+_NUDGE = 2.0**-48
 
 
 def _sample(study: Study, count: int) -> NDArray[np.float64]:
@@ -31,6 +32,16 @@ def _sample(study: Study, count: int) -> NDArray[np.float64]:
     return np.concatenate([design.rows(start, start + length) for start in starts])
 
 
+def _nudged(study: Study, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A few roundings away, so that an output made of cancellation shows as error too."""
+    if study._design.kind not in ("sobol", "lhs", "efast"):
+        return rows  # chosen values may sit exactly on a threshold
+    listed = [name for name, given in study._vary.items() if given.kind == "values"]
+    continuous = [name not in listed for name in study._design.names]
+    signs = np.sign(np.sin(np.arange(1, rows.size + 1) ** 2)).reshape(rows.shape)
+    return np.asarray(rows * (1 + _NUDGE * signs * continuous))
+
+
 def _integrators(evaluator: Any) -> list[Integrator]:
     parts = [group.evaluator for group in getattr(evaluator, "_groups", [])] or [evaluator]
     return [part.integrator for part in parts if part.integrator]
@@ -39,9 +50,7 @@ def _integrators(evaluator: Any) -> list[Integrator]:
 def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
     evaluator = study._evaluator
-    if evaluator.rtol is None:
-        return {name: np.zeros(spec.shape).tolist() for name, spec in evaluator.specs.items()}
-    rtol = max(evaluator.rtol / _TIGHTENING, TIGHTEST_RTOL)
+    rtol = max((evaluator.rtol or 0) / _TIGHTENING, TIGHTEST_RTOL)
     update = {"rtol": rtol, "atol": study._solver.atol / _TIGHTENING}
     tighter = study._make_evaluator(study._solver.model_copy(update=update))
     # Another method would be another kernel to compile. Naming it in the solver's settings
@@ -49,7 +58,7 @@ def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     for tight_one, usual_one in zip(_integrators(tighter), _integrators(evaluator), strict=True):
         tight_one.method = usual_one.method
     rows = _sample(study, min(_SAMPLE, max(_SAMPLE_BYTES // member_bytes, 1)))
-    usual, tight = evaluator(rows).values, tighter(rows).values
+    usual, tight = evaluator(rows).values, tighter(_nudged(study, rows)).values
     errors = {}
     with np.errstate(all="ignore"):
         for name in usual:

@@ -30,7 +30,11 @@ class Plan:
 
     def header(self) -> Header:
         if self.existing:
-            return Header(self.layout, self.existing.id, {**self.existing.details, **self.record})
+            # A study that was lengthened in memory no longer says where its values came from.
+            stored = self.existing.details
+            origin = {k: v for k, v in stored["study"].items() if k in ("model", "preset", "set")}
+            record = self.record | {"study": origin | self.record["study"]}
+            return Header(self.layout, self.existing.id, {**stored, **record})
         study = self.study
         details = self.record | {
             "versions": current_versions(),
