@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import optimize, stats
 
 Array = NDArray[np.float64]
-_SCAN = 400
+_SCAN = 120
 _STEEPEST = 100.0  # e-folds across the data
 _LARGEST_POWER = 10.0
 _SINGULAR = 1e-10

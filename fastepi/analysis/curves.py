@@ -80,7 +80,7 @@ class Curve:
 
 
 class CurveResult(Result):
-    """Fitted curves: `table` has the estimates, `scores` each fit's quality, `fitted` the values."""
+    """`table` has the estimates, `scores` each fit's quality, and `fitted` the curves."""
 
     _section = "curves"
 

@@ -89,7 +89,7 @@ def entries() -> dict[str, Entry]:
         found |= _family("districts", place, daily, totals)
     for place, code in _STATES.items():
         # A state is listed from its first case, and early on only when something changed.
-        rows = {"file": "states.csv", "where": {"State": place}, "fill": "previous"}
+        rows = {"file": "states.csv", "where": {"State": place}, "period": 1, "fill": "previous"}
         totals = {m: rows | {"column": c} for m, c in _INDIAN.items()}
         found |= _family("states", place, _each(totals, cumulative=True, total_before=0), totals)
         rows = {"file": "state_wise_daily.csv", "column": code}

@@ -64,6 +64,14 @@ def _date(year: str, month: str | int, day: str | None) -> Date | None:
         return None
 
 
+def mmwr_week_end(year: int, week: int) -> Date | None:
+    """The CDC's weeks run from Sunday to Saturday, and the first holds 4 January."""
+    if not (1000 <= year < 9999 and 1 <= week <= 53):
+        return None
+    fourth = Date(year, 1, 4)
+    return fourth + datetime.timedelta((5 - fourth.weekday()) % 7 + 7 * (week - 1))
+
+
 def week_end(year: int, week: int) -> Date | None:
     try:
         return Date.fromisocalendar(year, week, 7)

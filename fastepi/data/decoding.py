@@ -72,7 +72,7 @@ def decode(raw: bytes, encoding: str | None, names: Sequence[str]) -> tuple[str,
         page = _code_page(raw, [tidy(name) for name in names if not name.isascii()])
         text = raw.decode(page, "replace")
         notes.append(f"the file is not UTF-8 and was read as {page}; `encoding` names another")
-    text = text.rstrip("\0")
+    text = re.sub(r"(?<=[^\W\d])\0+", "", text.rstrip("\0")) if "\0" in text else text  # padding
     if "\0" in text:
         raise InputError("is not a text table or an xlsx workbook")
     return re.sub(r"\r+\n?", "\n", tidy(text)), notes

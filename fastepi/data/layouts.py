@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from .decoding import folded
 from .numbers import is_missing, is_number, text_of
 from .options import Options, Time
 from .series import Observed, time_index
-from .tables import Table, is_total, matching
+from .tables import Table, is_total, label_key, matching
 
 _SUBDIVISION = re.compile(
     r"provin|\bstate\b|county|district|admin|sub ?region|municip|canton|prefect|kreis|bundesland"
     r"|departe?ment|^regione?$"
 )
+_PLACE = re.compile(rf"{_SUBDIVISION.pattern}|countr|nation|location|land|pa[iy]s|stato|iso|geo")
 # What people call the values of a wide table, whose columns have dates for names.
 _ANY_VALUE = re.compile(r"(total |new )?(values?|counts?|cases|confirmed|deaths|recovered|total)")
 
@@ -31,7 +33,7 @@ class _Picked:
     labels: list[int]  # the columns that could tell rows apart
     name: str
     notes: list[str]
-    narrowed: bool  # whether the user chose among the rows
+    chosen: list[int]  # the columns by which the user chose rows
 
 
 def pick(table: Table, options: Options) -> Observed:
@@ -61,11 +63,10 @@ def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
         known = list(dict.fromkeys(cells[row] for row in rows))
         wanted: set[str] = set()
         for label in labels:
-            exact = matching(label, known)
-            if not exact:
+            spellings = {each for each in known if label_key(each) == label_key(label)}
+            if not spellings:
                 raise table.error(unknown("value", label, filter(None, known)), column=place)
-            # Spellings that differ only in case or spacing are one label, typed twice.
-            wanted |= {each for each in known if folded(each) == folded(label)}
+            wanted |= spellings
         rows = [row for row in rows if cells[row] in wanted]
     return rows
 
@@ -73,32 +74,40 @@ def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
 def _wide(table: Table, options: Options, rows: list[int], found: timeline.Timeline) -> _Picked:
     labels = [place for place in range(len(table.header)) if place not in found.columns]
     rows = [row for row in rows if any(table.rows[row][c] != "" for c in found.columns)]
-    narrowed, name = bool(options.where), options.column or ""
-    if name and not (matching(name, table.header) and narrowed):
-        named = _rows_named(table, rows, labels, name)
-        if named:
-            rows, narrowed = named, True
-        elif not (_ANY_VALUE.fullmatch(folded(name)) or folded(name) in folded(table.file)):
+    chosen, name = list(map(table.find, options.where)), options.column or ""
+    notes = []
+    if name and not (matching(name, table.header) and chosen):
+        if named := _rows_named(table, rows, labels, name):
+            chosen.append(named[0])
+            rows = named[1]
+        elif _ANY_VALUE.fullmatch(folded(name)) or folded(name) in folded(Path(table.file).stem):
+            notes.append("the columns are dates, so `column` had no effect")
+        else:
             known = dict.fromkeys(str(table.rows[r][c]) for r in rows for c in labels)
             cause = unknown("row", name, [k for k in known if k and not is_number(k)])
-            raise table.error(f"the columns are dates, so `column` names a row, if any: {cause}")
+            raise table.error(
+                f"the columns are dates, so `column` is optional and names a row: {cause}"
+            )
     table.require_width(rows)
     places = [(row, column) for row in rows for column in found.columns]
     times = [time for _, column in places if (time := found.times[column]) is not None]
-    return _Picked(places, times, labels, name, [], narrowed)
+    return _Picked(places, times, labels, name, notes, chosen)
 
 
-def _rows_named(table: Table, rows: list[int], labels: list[int], name: str) -> list[int]:
-    key = folded(name)
+def _rows_named(
+    table: Table, rows: list[int], labels: list[int], name: str
+) -> tuple[int, list[int]] | None:
+    """The column that has this label, and the rows."""
+    key = label_key(name)
     found = {
         column: named
         for column in labels
-        if (named := [row for row in rows if folded(text_of(table.rows[row][column])) == key])
+        if (named := [row for row in rows if label_key(table.rows[row][column]) == key])
     }
     if len({tuple(named) for named in found.values()}) > 1:
         columns = " and ".join(repr(table.header[column]) for column in found)
         raise table.error(f"{name!r} is in both {columns}; choose with `where`")
-    return next(iter(found.values()), [])
+    return next(iter(found.items()), None)
 
 
 def _long(table: Table, options: Options, rows: list[int]) -> _Picked:
@@ -118,7 +127,14 @@ def _long(table: Table, options: Options, rows: list[int]) -> _Picked:
     times = [time for row in dated if (time := found.times[row]) is not None]
     labels = [place for place in others if place != column]
     places = [(row, column) for row in dated]
-    return _Picked(places, times, labels, table.header[column], found.notes, bool(options.where))
+    return _Picked(
+        places,
+        times,
+        labels,
+        table.header[column],
+        found.notes,
+        list(map(table.find, options.where)),
+    )
 
 
 def _only_numbers(table: Table, rows: list[int], columns: list[int], options: Options) -> int:
@@ -177,7 +193,8 @@ def _combine(table: Table, options: Options, picked: _Picked, series: pd.Series)
     for column in telling:
         parts = series.set_axis(pd.MultiIndex.from_arrays([series.index, keys[column]])).unstack()
         listed = any(len(v) > 1 and table.find(k) == column for k, v in options.where.items())
-        if how or listed or (picked.narrowed and _are_provinces(table.header[column], parts)):
+        one_place = any(_PLACE.search(folded(table.header[each])) for each in picked.chosen)
+        if how or listed or (one_place and _are_provinces(table.header[column], parts)):
             picked.notes.append(f"{parts.shape[1]} rows of {table.header[column]!r} were summed")
             return _sum(parts, series, keys[column], options, picked.notes)
     raise _several_rows(table, picked, series, {c: keys[c] for c in telling} or keys)
@@ -187,7 +204,9 @@ def _are_provinces(heading: str, parts: pd.DataFrame) -> bool:
     """Whether these are counts for the parts of one place, with no total among them."""
     values = parts.fillna(0).to_numpy()
     whole = values.sum(axis=1, keepdims=True)
-    has_total = parts.shape[1] > 2 and bool(whole.any()) and (2 * values == whole).all(axis=0).any()
+    # A total is half of the sum of all rows, if not always to the last case.
+    halves = np.isclose(2 * values, whole, rtol=0.02, atol=0)[whole[:, 0] != 0]
+    has_total = parts.shape[1] > 2 and halves.size and halves.mean(axis=0).max() > 0.8
     return bool(
         _SUBDIVISION.search(folded(heading))
         and (values == np.round(values)).all()

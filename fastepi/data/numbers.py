@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 Cell = str | float  # a workbook's numbers need no parsing
 
@@ -10,7 +10,9 @@ _MISSING = {
     *("", ".", "..", "...", "\u2026", "-", "--", "---", "\u2013", "\u2014", ":", "?", "\\n"),
     *("na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "nd", "n.d.", "missing"),
 }
-_MINUS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-"})
+# Typographic minus signs, and full-width digits and marks.
+_TO_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), ord("-"))
+_TO_ASCII |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -31,7 +33,7 @@ def number(cell: Cell, decimal: str) -> float | None:
     """The cell's value with this decimal mark, or None if it is not a finite number."""
     if not isinstance(cell, str):
         return cell
-    text = (cell if cell.isascii() else cell.translate(_MINUS)).rstrip("*\u2020\u2021")
+    text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).rstrip("*\u2020\u2021")
     if text[:1] == "(" and text[-1:] == ")":  # accountants' negatives
         text = f"-{text[1:-1]}"
     elif text[-1:] == "-":
@@ -54,15 +56,22 @@ def is_ambiguous(cell: Cell) -> bool:
     return point is not None and comma is not None and point != comma
 
 
-def proven_marks(cells: Iterable[Cell]) -> dict[str, str]:
-    """Each decimal mark that is the only way to read some cell, with that cell."""
-    marks: dict[str, str] = {}
+def proven_marks(cells: Iterable[Cell]) -> Iterator[str]:
+    """The decimal mark of each cell that can be read in only one way."""
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
             fitting = [mark for mark in ".," if number(cell, mark) is not None]
             if len(fitting) == 1:
-                marks.setdefault(fitting[0], cell)
-    return marks
+                yield fitting[0]
+
+
+def plain_numbers(cells: Sequence[Cell]) -> list[float] | None:
+    """The quick way, where a program wrote every cell."""
+    try:
+        values = list(map(float, cells))
+    except ValueError:
+        return None
+    return values if math.isfinite(sum(values)) and "_" not in "".join(map(str, cells)) else None
 
 
 def text_of(cell: Cell) -> str:

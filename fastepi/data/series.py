@@ -138,7 +138,8 @@ def prepare(data: Observed, options: Options) -> Observed:
 
 def _with_periods(data: Observed, options: Options) -> Observed:
     if options.period:
-        data = replace(data, periods=np.full(len(data.days), options.period))
+        counts = data.counts or not options.cumulative
+        data = replace(data, periods=np.full(len(data.days), options.period), counts=counts)
     if options.dated == "start":
         return replace(data, days=data.days + np.maximum(np.ceil(data.periods) - 1, 0))
     return data

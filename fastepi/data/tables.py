@@ -15,7 +15,16 @@ from ..errors import InputError, located, shorten, unknown
 from .dates import readings
 from .decoding import decode, folded, read_bytes, tidy
 from .grids import SPACES, Row, text_rows, workbook_rows
-from .numbers import Cell, is_ambiguous, is_missing, is_number, number, proven_marks, text_of
+from .numbers import (
+    Cell,
+    is_ambiguous,
+    is_missing,
+    is_number,
+    number,
+    plain_numbers,
+    proven_marks,
+    text_of,
+)
 
 _SAMPLE_ROWS = 300
 _TOTAL = re.compile(r"(grand |sub)?(totale?s?|totaal|sum|summe|somme|gesamt|insgesamt|all)\b")
@@ -25,11 +34,16 @@ def is_total(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.match(folded(cell)))
 
 
+def label_key(cell: Cell) -> str:
+    """Spellings that differ only in case, accents, spacing or a full stop are one label."""
+    return folded(text_of(cell)).rstrip(".")
+
+
 def matching(name: str, known: Sequence[str]) -> list[int]:
-    """Where `name` is in `known`: exactly or, failing that, but for case, accents and spacing."""
+    """Where `name` is in `known`: exactly or, failing that, in another spelling."""
     exact = [place for place, each in enumerate(known) if each == tidy(name)]
-    key = folded(name)
-    return exact or [place for place, each in enumerate(known) if folded(each) == key]
+    key = label_key(name)
+    return exact or [place for place, each in enumerate(known) if label_key(each) == key]
 
 
 @dataclass
@@ -81,6 +95,8 @@ class Table:
         """The cells at these (row, column) places, correctly rounded. A gap is NaN."""
         cells = [self.rows[row][column] for row, column in places]
         mark = decimal or self._decimal_mark(cells, places)
+        if mark == "." and not missing and (plain := plain_numbers(cells)) is not None:
+            return np.array(plain, float)
         values = np.full(len(cells), math.nan)
         for index, cell in enumerate(cells):
             if missing and text_of(cell) in missing:
@@ -92,13 +108,12 @@ class Table:
         return values
 
     def _decimal_mark(self, cells: list[Cell], places: Sequence[tuple[int, int]]) -> str:
-        marks = proven_marks(cells)
-        if marks:
-            return next(iter(marks))
+        if proven := next(proven_marks(cells), None):
+            return proven
         doubtful = next((index for index, cell in enumerate(cells) if is_ambiguous(cell)), None)
         if doubtful is None:
             return "."
-        marks = proven_marks({cell for row in self.rows for cell in row})
+        marks = set(proven_marks({cell for row in self.rows for cell in row}))
         if len(marks) == 1:
             return next(iter(marks))
         cell = str(cells[doubtful])
@@ -162,11 +177,20 @@ def _header_place(rows: list[list[Cell]], names: Sequence[str]) -> int | None:
     return start if labelled else None
 
 
+def _is_comment(cell: Cell) -> bool:
+    """A code fence, or a # that is not a spreadsheet's #DIV/0!, #N/A or ####."""
+    return str(cell).startswith(("#", "```")) and not re.fullmatch(
+        r"#[A-Z][A-Z/0]+[!?]?|#{3,}", str(cell)
+    )
+
+
 def _table(file: str, numbered: list[Row], separator: str | None, names: Sequence[str]) -> Table:
     if not numbered:
         raise InputError("is empty")
     place = _header_place([row for _, row in numbered[:_SAMPLE_ROWS]], names)
     if place is None:
+        if len(numbered) == 1:
+            raise InputError("has no rows of values")
         line, body = 0, numbered
         header = [str(column + 1) for column in range(max(len(row) for _, row in body))]
     else:
@@ -175,11 +199,7 @@ def _table(file: str, numbered: list[Row], separator: str | None, names: Sequenc
         if header[0] == "#" and separator == SPACES:
             del header[0]
         header[0] = header[0].removeprefix("#").strip() or header[0]
-        body = [
-            (at, row)
-            for at, row in body
-            if row != cells and not (str(row[0]).startswith("#") and not is_missing(row[0]))
-        ]
+        body = [(at, row) for at, row in body if row != cells and not _is_comment(row[0])]
         if body and all(
             len(r) == len(header) + 1 and r[0] == str(i) for i, (_, r) in enumerate(body, 1)
         ):
@@ -191,7 +211,7 @@ def _table(file: str, numbered: list[Row], separator: str | None, names: Sequenc
 
 
 def _from_workbook(file: str, raw: bytes, sheet: str | None, names: Sequence[str]) -> Table:
-    sheets = {title: rows for title, rows in workbook_rows(raw, sheet).items() if len(rows) > 1}
+    sheets = {title: rows for title, rows in workbook_rows(raw, sheet).items() if rows}
     wanted = {folded(name) for name in names}
 
     def merit(title: str) -> tuple[int, bool]:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .dates import AmbiguousDate, coded, read_dates, readings, week_end
+from .dates import AmbiguousDate, coded, mmwr_week_end, read_dates, readings, week_end
 from .decoding import folded
 from .numbers import Cell, is_missing, is_number, number
 from .options import Options, Time
@@ -22,6 +22,7 @@ _DAY = re.compile(
     r"( ?\(.*\)| (no|num\w*|index|since.*))?"
 )
 _YEAR_AND_WEEK = re.compile(r"(\d{4})[-/ ]?(\d\d?)")
+_ISO_WEEKS = "weeks were read as ISO weeks, and are dated by their Sundays"
 _NUMBERED = re.compile(r"(?:day|d|t)? ?(\d+)")
 
 
@@ -109,7 +110,7 @@ def _dates(table: Table, place: int, form: str | None) -> Timeline | None:
     notes = []
     if "week" in name and not form and _mostly(sum(map(bool, map(_week, sample))), sample):
         dates = {cell: date for cell in set(cells) if (date := _week(cell))}
-        notes.append("weeks were read as ISO weeks, and are dated by their Sundays")
+        notes.append(_ISO_WEEKS)
     else:
         likely = (form and "%" in form) or any(map(readings, sample))
         dates = read_dates(cells, form) if likely else {}
@@ -146,15 +147,18 @@ def _from_parts(table: Table) -> Timeline | None:
         return None
     weekly = bool(week) and not (month and day)
     columns = year + week if weekly else year + month + day
+    mmwr = weekly and "mmwr" in folded(table.header[week[0]])
     times: list[Time | None] = []
     for row in table.rows:
         parts = [f"{row[c]:.0f}" if isinstance(row[c], float) else str(row[c]) for c in columns]
         text = "-W".join(parts) if weekly else "-".join(part.zfill(2) for part in parts)
-        times.append(readings(text).get("ymd"))
+        if mmwr and re.fullmatch(r"\d{4}-W\d\d?", text):
+            times.append(mmwr_week_end(*map(int, parts)))
+        else:
+            times.append(readings(text).get("ymd"))
     if not any(times):
         return None
-    notes = ["weeks were read as ISO weeks, and are dated by their Sundays"] * weekly
-    return Timeline(times, columns, notes)
+    return Timeline(times, columns, [_ISO_WEEKS] * (weekly and not mmwr))
 
 
 def _choose(table: Table, candidates: list[Timeline], rows: list[int]) -> Timeline:

@@ -30,10 +30,11 @@ def panels(figure: Figure, titles: list[str]) -> list[Axes]:
 
 def time_axis(axes: Axes, index: pd.Index) -> None:
     if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=False)
-        if (index[-1] - index[0]).days > 100:
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-        short = (index[-1] - index[0]).days <= 100
+        days = (index[-1] - index[0]).days
+        short = days <= 100
+        locator: ticker.Locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        if short:
+            locator = ticker.MultipleLocator(days // 4 + 1, dates.date2num(index[0]))
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b" if short else "%b\n%Y"))
         if short:
