@@ -103,12 +103,12 @@ def _run(
 
 def _split(given: Mapping[str, Any], model: Model) -> tuple[dict[str, Any], Columns]:
     """The values that all members share, and those with one for each member."""
-    fixed, columns = {}, {}
+    fixed: dict[str, Any] = {}
+    columns: Columns = {}
     for key, value in given.items():
         name = normal_name(key)
-        dims, elements = (), model._require_assignable(name)
-        if elements != [name]:
-            dims = select_values(name, model._strata, model._values)[0]
+        elements = model._require_assignable(name)
+        dims = () if elements == [name] else select_values(name, model._strata, model._values)[0]
         shape = np.shape(np.array(labelled(value) if dims else value, object))
         if len(shape) <= len(dims):
             fixed[name] = value

@@ -51,7 +51,7 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             return table
         return {name: entry_of(name, entry, *path) for name, entry in table.items()}
 
-    tables = {
+    tables: dict[str, Any] = {
         key: table_of(document[key], key) for key in ("parameters", "states") if key in document
     }
     if isinstance(presets := document.get("presets"), dict):

@@ -90,7 +90,8 @@ class _Reader:
         file = self.file
         if not file.dimensions:
             return list(self.tables)
-        uses = {name: self.uses(e.value) for name, e in {**file.parameters, **file.let}.items()}
+        uses = {name: self.uses(entry.value) for name, entry in file.parameters.items()}
+        uses |= {name: self.uses(entry.value) for name, entry in file.let.items()}
         uses |= {name: self.uses(entry.rate) for name, entry in file.flows.items()}
         changing = set(file.states)
         while more := {n for n, used in uses.items() if not changing.isdisjoint(used)} - changing:
@@ -162,7 +163,7 @@ class _Reader:
         }
 
     def preset(self, preset: str, known: Mapping[str, Value]) -> dict[str, Value]:
-        values = {}
+        values: dict[str, Value] = {}
         for name, entry in self.file.presets[preset].items():
             with located(place_of("presets", preset, name)):
                 changes = assigned(name, entry.value, self.strata, known, self.scope.read)

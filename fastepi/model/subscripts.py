@@ -12,8 +12,8 @@ _INDEX = re.compile(r"(\w+)(?:\s*([-+])\s*(\d{1,9}))?")
 
 
 class _Pick(NamedTuple):
-    index: str | None  # the dimension that runs along this axis; None for one label
-    offset: int  # from the index, or the label's position
+    along: str | None  # the dimension that runs along this axis; None for one label
+    offset: int  # from the dimension's own position, or the label's position
 
 
 def select(name: str, strata: Strata) -> tuple[Dims, list[str | None]]:
@@ -27,8 +27,8 @@ def select(name: str, strata: Strata) -> tuple[Dims, list[str | None]]:
         is_label = len(subscripts) <= len(axes) and any(last in axis.positions for axis in axes)
         stage = [] if is_label else [subscripts.pop()]
     picks = _picks(name, subscripts, axes, strata)
-    dims = tuple(dict.fromkeys(pick.index for pick in picks if pick.index))
-    places = [dims.index(pick.index) if pick.index else None for pick in picks]
+    dims = tuple(dict.fromkeys(pick.along for pick in picks if pick.along))
+    places = [dims.index(pick.along) if pick.along else None for pick in picks]
     labels = [dict(enumerate(axis.labels)) for axis in axes]
     elements: list[str | None] = []
     for at in itertools.product(*map(range, strata.shape(dims))):

@@ -35,11 +35,23 @@ def assert_one_message(done, *parts):
     ("old", "new", "message"),
     [
         ("[parameters]", "[paramters]", "unknown key 'paramters'; did you mean 'parameters'?"),
-        ('rate = "gamma', 'rat = "gamma', "[flows] recovery.rat: unknown key 'rat'; did you mean 'rate'?"),
+        (
+            'rate = "gamma',
+            'rat = "gamma',
+            "[flows] recovery.rat: unknown key 'rat'; did you mean 'rate'?",
+        ),
         ("value = 0.5", "valeu = 0.5", "did you mean 'value'?"),
-        ("gamma * I", "gama * I", "[flows] recovery.rate: unknown name 'gama'; did you mean 'gamma'?"),
+        (
+            "gamma * I",
+            "gama * I",
+            "[flows] recovery.rate: unknown name 'gama'; did you mean 'gamma'?",
+        ),
         ('to = "I"', 'to = "i"', "[flows] infection.to: unknown state 'i'; did you mean 'I'?"),
-        ("beta = 0.9", "bta = 0.9", "[presets] fast.bta: unknown parameter or state 'bta'; did you mean 'beta'?"),
+        (
+            "beta = 0.9",
+            "bta = 0.9",
+            "[presets] fast.bta: unknown parameter or state 'bta'; did you mean 'beta'?",
+        ),
         ('"S + I"', '"M + I"\nM = "N"', "these definitions form a cycle: "),
         ("I = 1", 'I = "S"', "cycle"),
         ("[0.1, 1]", "[1, 0.1]", "[parameters] beta.range: the bounds [1, 0.1] are reversed"),
@@ -59,11 +71,15 @@ def assert_one_message(done, *parts):
         ("I = 1", "I = { value = 1, stages = 5000 }", "4,096 states"),
         ('from = "I", ', "", "needs 'from', 'to' or both"),
         ("[let]", '[equations]\nI = "1"\n[let]', "use one or the other"),
-        ("[let]", '[events]\nx = { at = "I", set = { I = 1 } }\n[let]', "time cannot depend on 'I'"),
+        (
+            "[let]",
+            '[events]\nx = { at = "I", set = { I = 1 } }\n[let]',
+            "time cannot depend on 'I'",
+        ),
         ("[let]", "[events]\nx = { at = 1, set = { beta = 1 } }\n[let]", "unknown state 'beta'"),
         ("[parameters]", 'show = ["NN"]\n[parameters]', "did you mean 'N'?"),
     ],
-)  # fmt: skip
+)
 def test_a_faulty_model_gets_one_message(cli, tmp_path, old, new, message):
     (tmp_path / "m.toml").write_text(SIR.replace(old, new))
     assert_one_message(cli("simulate", "m.toml", "--days", 1), "error: m.toml: ", message)
@@ -88,10 +104,18 @@ def test_a_faulty_option_gets_one_message(cli, tmp_path, arguments, message):
     ("vary", "output", "message"),
     [
         ("beta = [1, 0]", "final(I)", "[vary] beta: the bounds [1, 0] are reversed"),
-        ("beta = { loguniform = [0, 1] }", "final(I)", "[vary] beta: a log-uniform range must start above 0"),
+        (
+            "beta = { loguniform = [0, 1] }",
+            "final(I)",
+            "[vary] beta: a log-uniform range must start above 0",
+        ),
         ("beta = { loguniforn = [1, 2] }", "final(I)", "did you mean 'loguniform'?"),
         ("bet = [0, 1]", "final(I)", "did you mean 'beta'?"),
-        ("beta = [0, 1]", "total(infecton)", "[outputs] y: unknown name 'infecton'; did you mean 'infection'?"),
+        (
+            "beta = [0, 1]",
+            "total(infecton)",
+            "[outputs] y: unknown name 'infecton'; did you mean 'infection'?",
+        ),
         ("beta = [0, 1]", "peek(I)", "did you mean 'peak'?"),
         ("beta = [0, 1]", "I", "'I' changes over time"),
         ("beta = [0, 1]", "y + 1", "cycle: y -> y"),
@@ -99,7 +123,7 @@ def test_a_faulty_option_gets_one_message(cli, tmp_path, arguments, message):
         ("beta = [0, 1]", "peak(total(I))", "cannot stand inside another"),
         ("beta = [0, 1]", "waves(I, skp=2)", "did you mean 'skip'?"),
     ],
-)  # fmt: skip
+)
 def test_a_faulty_study_gets_one_message(cli, tmp_path, vary, output, message):
     study = f'model = "sir"\ndays = 10\n[vary]\n{vary}\n[design]\nkind = "lhs"\nn = 4\n'
     (tmp_path / "s.toml").write_text(f'{study}[outputs]\ny = "{output}"\n')

@@ -88,24 +88,45 @@ def flow(**entry):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"parameters": {"a": {"over": "age", "value": [1, 2, 3]}}}, r"3 entries, but age has 2 labels \(young, old\)"),
-        ({"parameters": {"a": {"over": "age", "value": {"young": 1, "olde": 2}}}}, "given are young, olde, but age has"),
-        ({"parameters": {"a": {"over": "age", "value": {"young": 1}}}}, r"no value is given for a\[old\]"),
+        (
+            {"parameters": {"a": {"over": "age", "value": [1, 2, 3]}}},
+            r"3 entries, but age has 2 labels \(young, old\)",
+        ),
+        (
+            {"parameters": {"a": {"over": "age", "value": {"young": 1, "olde": 2}}}},
+            "given are young, olde, but age has",
+        ),
+        (
+            {"parameters": {"a": {"over": "age", "value": {"young": 1}}}},
+            r"no value is given for a\[old\]",
+        ),
         ({"parameters": {"a": {"over": "ages", "value": 1}}}, "did you mean 'age'"),
         ({"parameters": {"a": [1, 2]}}, "need a dimension in 'over'"),
         ({"parameters": {"c": {"over": ["age", "age"], "value": 1}}}, "give it a second name"),
-        ({"parameters": {"c": {"over": ["age", "source"], "value": [1, 2]}}}, "a list for each label of age"),
-        ({"parameters": {"x": {"over": "age", "value": "p"}}}, "a value over age, but this ranges over place and age"),
+        (
+            {"parameters": {"c": {"over": ["age", "source"], "value": [1, 2]}}},
+            "a list for each label of age",
+        ),
+        (
+            {"parameters": {"x": {"over": "age", "value": "p"}}},
+            "a value over age, but this ranges over place and age",
+        ),
         ({"parameters": {"age": 1}}, r"already defined in \[dimensions\]"),
         ({"states": {"Z": "a"}}, "its value ranges over age, but the state does not"),
-        ({"let": {"x": "a[yuong]"}}, r"\[let\] x: a\[yuong\]: unknown label 'yuong'; did you mean 'young'"),
+        (
+            {"let": {"x": "a[yuong]"}},
+            r"\[let\] x: a\[yuong\]: unknown label 'yuong'; did you mean 'young'",
+        ),
         ({"let": {"x": "a[place]"}}, "'place' stands where age belongs"),
         ({"let": {"x": "k[old]"}}, "'k' has no dimensions"),
         ({"let": {"x": "c[old]"}}, r"ambiguous; give every subscript of c\[age,source\]"),
         ({"let": {"x": "a[age + 1]"}}, "past the end"),
         ({"let": {"x": "sum(a, place)"}}, "adds up over place, but a ranges over age"),
         ({"let": {"x": "y * a", "y": "x"}}, "cycle"),
-        (flow(**{"from": "Z", "to": "S", "rate": "Z"}), "'S' ranges over age, but neither 'Z' nor the rate"),
+        (
+            flow(**{"from": "Z", "to": "S", "rate": "Z"}),
+            "'S' ranges over age, but neither 'Z' nor the rate",
+        ),
         (flow(**{"from": "S", "to": "S[age]", "rate": "S"}), "to itself"),
         ({"equations": {"Z": "S"}}, "a single value, but this ranges over age"),
         ({"equations": {"S": 1, "S[old]": 2}}, "given twice"),
@@ -113,9 +134,12 @@ def flow(**entry):
         ({"dimensions": {"age": ["a,b"]}}, "cannot be a label"),
         ({"dimensions": {"age": 0}}, "their number, from 1"),
         ({"dimensions": DIMENSIONS | {"time": 2}}, "keep the name 'time'"),
-        ({"dimensions": DIMENSIONS | {"i": 4000, "j": "i"}, "let": {"x": "i * j"}}, "over the limit"),
+        (
+            {"dimensions": DIMENSIONS | {"i": 4000, "j": "i"}, "let": {"x": "i * j"}},
+            "over the limit",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_fault_names_both_sides(tables, message):
     with pytest.raises(InputError, match=message):
         model(**tables)
