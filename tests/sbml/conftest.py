@@ -99,7 +99,7 @@ def sbml(tmp_path):
 def agree():
     """Check a model against libRoadRunner's run of a file, to a share of each largest value."""
 
-    def check(path, model=None, days=40, names=None, within=1e-6, max_step=None):
+    def check(path, model=None, days=40, names=None, within=1e-6, max_step=None, **solver):
         model = model or fastepi.load_model(path)
         runner = roadrunner.RoadRunner(str(path))
         runner.integrator.relative_tolerance = 1e-11
@@ -114,9 +114,8 @@ def agree():
                 for s in document.getModel().getListOfSpecies()
             }
         theirs = np.array(runner.simulate(0, days, days + 1, list(names.values())))
-        ours = fastepi.simulate(
-            model, days, outputs={f"y{i}": f"series({n})" for i, n in enumerate(names)}
-        )
+        outputs = {f"y{i}": f"series({name})" for i, name in enumerate(names)}
+        ours = fastepi.simulate(model, days, outputs=outputs, **solver)
         for i, name in enumerate(names):
             allowed = within * np.abs(theirs[:, i]).max()
             np.testing.assert_allclose(ours[f"y{i}"], theirs[:, i], 0, allowed, err_msg=name)

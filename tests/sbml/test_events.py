@@ -43,6 +43,11 @@ EVENTS = {
         on("time >= 9.5", {"noted": "I"}),
         on("time >= 12.5", {"beta": "noted / 1000"}),
     ],
+    "a rate of time that may be zero": [
+        on("time * flag > 4.5", SEED),
+        on("time * noted > 4.5", HALVE),
+        on("time * noted < 4.5 && start < time && time < stop", {"beta": "exp(-time / 5)"}),
+    ],
     "many steps": [on(f"time > {day / 2}", {"beta": day % 5 / 8}) for day in range(70, 0, -1)],
     "many linked steps": [on(f"time > start + {n}", {"beta": "beta * 0.9"}) for n in range(7)],
 }
@@ -55,6 +60,11 @@ def test_matches_roadrunner(name, sbml, agree):
 
 def test_level_2_trigger_that_starts_true_does_not_fire(sbml, agree):
     agree(sbml(level=(2, 4), events=[on("time >= 0", HALVE), on("time > 3.5", SEED, delay=0)]))
+
+
+def test_a_boundary_species_that_an_event_sets(sbml, agree):
+    edge = {"initialConcentration": 1, "boundaryCondition": True}
+    agree(sbml(species={"edge": edge}, events=[on("time > 3.5", {"edge": "2"})]))
 
 
 def test_trigger_on_equality(sbml):

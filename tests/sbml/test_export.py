@@ -32,7 +32,19 @@ AWKWARD = fastepi.Model(
     },
     presets={"quick": {"β": {"value": 0.9, "mark": "tuned"}}},
 )
-MODELS = {name: fastepi.load_model(name) for name in built_in_names()} | {"awkward": AWKWARD}
+STAGED = fastepi.Model(
+    dimensions={"age": ["0-19", "20+"]},
+    parameters={"beta": {"over": "age", "value": [0.5, 0.3]}},
+    states={"S": {"over": "age", "value": 500}, "I": {"over": "age", "value": 1, "stages": 3}},
+    flows={
+        "infection": {"from": "S", "to": "I", "rate": "beta * S * sum(I) / 1000"},
+        "recovery": {"from": "I", "rate": "I / 5"},
+    },
+    events={"isolation": {"at": 12.5, "set": {"I": "I / 2"}}},
+).with_values({"scale(beta)": 1.25})
+PLAIN = ("sir", "seir", "seirs")  # they use nothing that the others do not
+MODELS = {name: fastepi.load_model(name) for name in built_in_names() if name not in PLAIN}
+MODELS |= {"awkward": AWKWARD, "staged": STAGED}
 
 
 @pytest.fixture
@@ -57,7 +69,8 @@ def test_valid_and_matches_roadrunner(name, saved, agree):
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
     assert document.checkConsistency() == 0, document.getErrorLog().toString()
-    agree(saved(to_sbml(model)), model, 150, {state: as_id(state) for state in model.states})
+    ids = {state: as_id(state) for state in model.states}
+    agree(saved(to_sbml(model)), model, 150, ids, rtol=1e-11)  # as libRoadRunner is run
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -108,3 +121,17 @@ def test_command(cli, tmp_path):
     assert fastepi.load_model(tmp_path / "out.xml").parameters["psi"] == 0.25
     assert cli("sbml", "out.xml").stdout == (tmp_path / "out.xml").read_text()
     assert "exists" in cli("sbml", "pal2022", "-o", "out.xml").stderr
+
+
+def test_an_edited_stratified_model_says_what_is_lost(saved):
+    text = to_sbml(STAGED).replace('value="1.25"', 'value="2"')
+    with pytest.warns(fastepi.FastepiWarning, match="dimensions could not be kept"):
+        model = fastepi.load_model(saved(text))
+    assert model.parameters["beta_0_19"] == 1
+
+
+def test_the_record_cannot_read_another_file(saved, tmp_path):
+    (tmp_path / "beta.csv").write_text("0.5\n0.3\n")
+    text = to_sbml(STAGED).replace('"value": [0.5, 0.3]', '"file": "beta.csv"')
+    assert "beta.csv" in text
+    assert not fastepi.load_model(saved(text)).dimensions

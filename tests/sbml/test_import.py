@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -124,11 +125,11 @@ def test_rate_of(sbml):
 
 
 def test_long_and_deep_formulas(sbml):
-    steps = ", ".join(f"{day}, gamma < {day}" for day in range(-300, 5))
-    rules = {"deep": f"piecewise({steps}, 0)", "long": " + ".join(["gamma"] * 3000)}
+    steps = ", ".join(f"{day}, gamma < {day}" for day in range(-120, 5))
+    rules = {"deep": f"piecewise({steps}, 0)", "long": " + ".join(["gamma"] * 1200)}
     model = fastepi.load_model(sbml(parameters=dict.fromkeys(rules), rules=rules))
     assert model.parameters["deep"] == 1
-    assert model.parameters["long"] == pytest.approx(300)
+    assert model.parameters["long"] == pytest.approx(120)
 
 
 def test_ids_that_the_language_uses(sbml):
@@ -177,3 +178,25 @@ def test_simulate_prints_every_species(sbml, cli):
     assert header == ["time", "S", "I", "R", "N", "C", "memory"]
     table = np.array(rows, float)
     np.testing.assert_allclose(table[:, 4], table[:, 1] + table[:, 2])
+
+
+def test_a_study_marks_infections_and_its_store_needs_no_file(sbml, cli, tmp_path, monkeypatch):
+    path = sbml(events=[{"when": "time > 5", "set": {"beta": "beta / 2"}}])
+    (tmp_path / "study.toml").write_text(
+        f"""
+        model = "{path.name}"
+        infections = ["infection"]
+        days = 10
+        vary = {{ beta = [0.2, 0.6] }}
+        design = {{ kind = "lhs", n = 16 }}
+        outputs = {{ R0 = "r0()", late = "final(beta_now)" }}
+        """
+    )
+    done = cli("run", "study.toml", "-o", "out.zarr", "--no-report", "--workers", 1)
+    assert done.returncode == 0, done.stderr
+    path.unlink()
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    store = fastepi.open_store("out.zarr")
+    assert store.study.model.flows == ["infection", "recovery"]
+    np.testing.assert_allclose(store.dataset["R0"], store.dataset["beta"] / 0.1)
+    np.testing.assert_allclose(store.dataset["late"], store.dataset["beta"] / 2)

@@ -64,7 +64,7 @@ def translate(net: Network) -> dict[str, Any]:
         for jump in jumps
     }
     equations = {name: running(expr) for name, expr in net.derivatives.items()}
-    tables = {
+    tables: dict[str, Any] = {
         "name": net.name, "about": net.about, "parameters": parameters, "states": states,
         "let": lets | text.parts, "flows": flows, "equations": equations, "events": events,
     }  # fmt: skip
@@ -100,6 +100,7 @@ def _add_states(net: Network) -> None:
         return set(symbols(*replace(exprs, everything)))
 
     targets = set(net.targets())
+    net.states |= targets.intersection(net.species)  # a species is followed under its own id
     sources = {name: reads([value]) for name, value in net.initial.items()}
     chained = []
     for event in net.events:

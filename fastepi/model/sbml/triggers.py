@@ -8,7 +8,7 @@ from functools import reduce
 from ...errors import InputError
 from ..expr import COMPARISONS, ONE, ZERO, Expr, build, replace, symbols, walk, where
 from .network import SbmlEvent
-from .switches import combined, crossing, lines
+from .switches import Line, combined, crossing, lines
 
 _BEFORE, _AT, _AFTER = -1, 0, 1
 
@@ -74,19 +74,19 @@ def firings(event: SbmlEvent, trigger: Expr, delay: Expr, rank: int) -> list[Fir
 class _Trigger:
     def __init__(self, expr: Expr) -> None:
         self.expr = expr
-        self.switches: dict[Expr, tuple[Expr, Expr]] = {}  # a comparison's slope, and when it flips
+        self.switches: dict[Expr, Line] = {}  # each comparison's left side less its right
         known = lines([expr])
         for f in walk([expr]):
             if f.op in COMPARISONS:
                 gaps = combined("sub", *(known.get(arg, []) for arg in f.args))
                 if len(gaps) == 1 and gaps[0][0] is not ZERO:
-                    self.switches[f] = gaps[0][0], crossing(gaps[0])
+                    self.switches[f] = gaps[0]
         if "t" in symbols(*replace([expr], dict.fromkeys(self.switches, ONE), simplify=False)):
             raise InputError(
                 "a trigger that is periodic or not linear in time is not supported; compare the "
                 "time with parameters"
             )
-        self.times = list(dict.fromkeys(time for _, time in self.switches.values()))
+        self.times = list(dict.fromkeys(map(crossing, self.switches.values())))
 
     def holds(self, time: Expr, side: int) -> Expr:
         """The trigger just before, at or just after `time`."""
@@ -113,11 +113,14 @@ class _Trigger:
         )
 
     def _compared(self, comparison: Expr, time: Expr, side: int) -> Expr:
-        slope, flip = self.switches[comparison]
+        slope, level = line = self.switches[comparison]
+        flip = crossing(line)
         early, late = _earlier(time, flip, side == _BEFORE), _earlier(flip, time, side == _AFTER)
-        if comparison.op == "lt":
-            return where(slope > 0, early, late)
-        if comparison.op == "le":
-            return where(slope > 0, negated(late), negated(early))
         equal = both(negated(early), negated(late))
-        return equal if comparison.op == "eq" else negated(equal)
+        sloping = {
+            "lt": where(slope > 0, early, late),
+            "le": where(slope > 0, negated(late), negated(early)),
+            "eq": equal,
+            "ne": negated(equal),
+        }[comparison.op]
+        return where(build("eq", slope, 0), build(comparison.op, level, 0), sloping)
