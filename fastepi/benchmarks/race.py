@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -110,7 +110,7 @@ class _Search:
 
 def race(
     workload: Workload,
-    peers: list[str | Contender],
+    peers: Sequence[str | Contender],
     announce: Callable[[str], None],
     ladders: bool = False,
 ) -> Race:

@@ -21,7 +21,8 @@ from fastepi.compiler.evaluator import Evaluator
 from fastepi.compiler.solver import Solver
 model = Model(states={"y": 1}, equations={"y": sys.argv[1]})
 evaluator = Evaluator(model, {"y": "final(y)"}, 1, Solver())
-print(evaluator(np.empty((1, 0))).values["y"][0], evaluator.integrator.prepare().kernel.compiled.cache_hits)
+print(evaluator(np.empty((1, 0))).values["y"][0])
+print(evaluator.integrator.prepare().kernel.compiled.cache_hits)
 """
 
 

@@ -29,9 +29,10 @@ def test_every_reducer_on_a_closed_form(method):
 
     new = np.diff(area(t), prepend=0)
     expected = {
-        "end": y(20), "then": y(4.5), "first": 1, "top": np.exp(-1), "when": 1 / k, "area": area(20),
-        "part": area(4.5) - area(2), "path": y(t), "new": new, "busiest": new.max(1),
-        "busiest_day": new.argmax(1), "third": new[:, 3], "last": new[:, 20], "week": area(7),
+        "end": y(20), "then": y(4.5), "first": 1, "top": np.exp(-1), "when": 1 / k,
+        "area": area(20), "part": area(4.5) - area(2), "path": y(t), "new": new,
+        "busiest": new.max(1), "busiest_day": new.argmax(1),
+        "third": new[:, 3], "last": new[:, 20], "week": area(7),
         "summed": y(t[2:6]).sum(1), "edge": 0, "share": y(t) * np.e,
     }  # fmt: skip
     for name, value in expected.items():

@@ -19,7 +19,8 @@ _ADAPTERS = {
     "libRoadRunner": ("roadrunner", "cvode_loop"),
     "solve_ivp": ("scipy", "scipy_loop"),
 }
-# Absolute tolerances tried with each method, in units of the relative one: next to none, or a person.
+PEERS = [name for name in _ADAPTERS if name != "fastepi"]
+# Absolute tolerances tried with each method, in units of the relative one: about none, or a person.
 ABSOLUTE = (1e-20, 1.0)
 
 Run = Callable[[Array], Array]  # members x varied -> each member's counted integral

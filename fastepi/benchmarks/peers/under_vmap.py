@@ -45,10 +45,11 @@ class Adapter(Contender):
             )
 
         def solve(y0: Any, p: Any, rtol: Any, atol: Any) -> Any:
+            term, solver = diffrax.ODETerm(self.rates), getattr(diffrax, method)()
             return diffrax.diffeqsolve(
-                diffrax.ODETerm(self.rates), getattr(diffrax, method)(), 0.0, problem.days, 0.05, y0, p,
-                saveat=saved, stepsize_controller=diffrax.PIDController(rtol, atol),
-                adjoint=diffrax.ForwardMode(), max_steps=20_000, throw=False,
+                term, solver, 0.0, problem.days, 0.05, y0, p, saveat=saved, max_steps=20_000,
+                stepsize_controller=diffrax.PIDController(rtol, atol),
+                adjoint=diffrax.ForwardMode(), throw=False,
             ).ys  # fmt: skip
 
         return jax.jit(jax.vmap(solve, in_axes=(0, 0, None, None)))
