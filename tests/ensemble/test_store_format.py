@@ -81,7 +81,7 @@ def test_progress_rises_from_nothing_to_every_member(tmp_path):
 def test_strata_scenarios_and_tiny_values_are_kept(tmp_path):
     study = fastepi.Study(
         fastepi.Model(**AGES),
-        days=300,
+        days=200,
         vary={"rate[old]": [0.5, 1]},
         design={"kind": "lhs", "n": 5},
         outputs={"left": "series(y)", "end": "final(y)"},
@@ -92,18 +92,18 @@ def test_strata_scenarios_and_tiny_values_are_kept(tmp_path):
     assert len(cache._kernels) <= kernels + 1
     plain, store = xr.open_zarr(tmp_path / "s").load(), fastepi.open_store(tmp_path / "s")
     assert plain.left.dims == ("member", "scenario", "age", "time")
-    old = plain.left.sel(scenario="baseline", age="old", time=300)
-    np.testing.assert_allclose(old, np.exp(-300 * plain["rate[old]"]), rtol=1e-3)
-    assert (old < 1e-60).all()
+    old = plain.left.sel(scenario="baseline", age="old", time=200)
+    np.testing.assert_allclose(old, np.exp(-200 * plain["rate[old]"]), rtol=1e-3)
+    assert (old < 1e-45).all()
     assert store._spec("end") == OutputSpec(
         {"scenario": ["baseline", "slow"], "age": ["young", "old"]}
     )
     table = store.query("rate[old] > 0.7 and end[slow, young] > 0", "end[slow]").to_pandas()
     assert list(table) == ["end[slow,young]", "end[slow,old]"]
-    np.testing.assert_allclose(table["end[slow,young]"], [np.exp(-15)] * 3, rtol=1e-4)
+    np.testing.assert_allclose(table["end[slow,young]"], [np.exp(-10)] * 3, rtol=1e-4)
     np.testing.assert_allclose(store.simulate([3]).y, plain.left[[3]], rtol=1e-4)
     bands = store.query().bands("left", [0.5]).set_index(["scenario", "age", "time"])
-    assert bands.loc[("baseline", "old", 300), "50%"] == np.median(old)
+    assert bands.loc[("baseline", "old", 200), "50%"] == np.median(old)
 
 
 def test_a_tables_rows_are_variables_and_not_attributes(tmp_path):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import threading
 import time
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..storage.chunks import Chunks, Record
 from ..storage.layout import STATUS
@@ -26,6 +28,15 @@ class Job:
         self.chunks, self.layout, self.rows_stored = chunks, chunks.layout, rows_stored
         self._largest = min(_LARGEST_PIECE, max(_PIECE_BYTES // self.layout.member_bytes, 16))
         self.piece = min(_FIRST_PIECE, self._largest)
+        # Fresh memory costs a series as much as writing it, so chunks pass their buffers on.
+        self.spare: list[dict[str, NDArray[Any]]] = []
+
+    def buffers(self) -> dict[str, NDArray[Any]]:
+        try:
+            return self.spare.pop()
+        except IndexError:
+            size = self.layout.chunk_members
+            return {name: self.layout.empty(name, size) for name in self.layout.variables}
 
     def pace(self, members: int, seconds: float) -> None:
         fitting = int(members * _PIECE_SECONDS / max(seconds, 1e-6))
@@ -42,12 +53,9 @@ class ChunkWork:
         self._job, self._chunk = job, chunk
         layout, span = job.layout, job.layout.span(chunk)
         self._given = layout.parameters if job.rows_stored else ()
-        self._columns = {
-            name: job.chunks.read(name, chunk, kept)
-            if kept or name in self._given
-            else layout.empty(name, layout.chunk_members)
-            for name in layout.variables
-        }
+        self._columns = job.buffers()
+        for name in layout.variables if kept else self._given:
+            job.chunks.read(name, chunk, kept, into=self._columns[name])
         self._next, self._end = kept.members if kept else 0, len(span)
         self._unfinished = self._end - self._next
         self._lock = threading.Lock()
@@ -84,4 +92,6 @@ class ChunkWork:
             return self._unfinished == 0
 
     def write(self) -> Record:
-        return self._job.chunks.write(self._chunk, self._columns, already_there=self._given)
+        record = self._job.chunks.write(self._chunk, self._columns, already_there=self._given)
+        self._job.spare.append(self._columns)
+        return record

@@ -50,7 +50,7 @@ def _probe(address: str, key: str) -> None:
     folder.remove(own)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _job(address: str, store_id: str, members: int) -> Job:
     folder = open_folder(address)
     try:

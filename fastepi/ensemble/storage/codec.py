@@ -3,6 +3,8 @@
 The codecs are called directly: zarr's own calls hold the GIL for over a millisecond a chunk.
 """
 
+import struct
+from functools import reduce
 from typing import Any
 
 import google_crc32c
@@ -16,6 +18,9 @@ blosc.use_threads = False
 _LEVEL = 1
 _TRIAL_BYTES = 2**16
 _WORTH_COMPRESSING = 0.6
+# Two versions, flags, item size; then the bytes of the data, of a block and of the frame.
+_FRAME = struct.Struct("<4B3I")
+_PLAIN_LZ4 = 0x22
 _CHECKSUM = {"name": "crc32c"}
 
 
@@ -39,30 +44,34 @@ def _bytes_of(values: NDArray[Any]) -> Any:
     return values.reshape(-1).view(np.uint8)
 
 
-def encode(values: NDArray[Any]) -> tuple[bytes, bytes]:
-    """A chunk's file, in two parts."""
+def encode(values: NDArray[Any]) -> list[Any]:
+    """A chunk's file, as buffers to write end to end."""
+    parts: list[Any]
     if values.dtype.kind == "O":
-        body = bytes(VLenUTF8().encode(values))
+        parts = [bytes(VLenUTF8().encode(values))]
+    elif values.ndim == 1 or _is_worth_compressing(values):
+        parts = [blosc.compress(values, b"lz4", _LEVEL, blosc.SHUFFLE)]
     else:
-        body = blosc.compress(values, b"lz4", _level(values), blosc.SHUFFLE)
-    return body, checksum(body).to_bytes(4, "little")
+        # Blosc's frame for plain data. Asking Blosc for it would copy the whole chunk.
+        sizes = values.nbytes, min(values.nbytes, _TRIAL_BYTES), values.nbytes + _FRAME.size
+        parts = [_FRAME.pack(2, 1, _PLAIN_LZ4, values.itemsize, *sizes), _bytes_of(values)]
+    total: int = reduce(google_crc32c.extend, parts, 0)
+    return [*parts, total.to_bytes(4, "little")]
 
 
-def _level(values: NDArray[Any]) -> int:
-    """Smooth series shrink by a quarter at the cost of the run itself, so they are left plain."""
-    if values.ndim == 1:
-        return _LEVEL
+def _is_worth_compressing(values: NDArray[Any]) -> bool:
+    """Smooth series shrink by only a quarter, and that takes as long as computing them."""
     trial = values.reshape(-1)[-_TRIAL_BYTES // values.itemsize :]
-    shrunk = len(blosc.compress(trial, b"lz4", _LEVEL, blosc.SHUFFLE)) / trial.nbytes
-    return _LEVEL if shrunk < _WORTH_COMPRESSING else 0
+    packed = blosc.compress(trial, b"lz4", _LEVEL, blosc.SHUFFLE)
+    return len(packed) < _WORTH_COMPRESSING * trial.nbytes
 
 
 def decode(content: bytes, into: NDArray[Any]) -> bool:
     """Fill `into` from a chunk's file. False if the file is not a sound chunk of that size."""
     body = np.frombuffer(content, np.uint8)[:-4]
-    if len(body) < 16 or checksum(body) != int.from_bytes(content[-4:], "little"):
+    if len(body) < _FRAME.size or checksum(body) != int.from_bytes(content[-4:], "little"):
         return False
-    plain_size, _, packed_size = body[4:16].view("<u4").tolist()
+    *_, plain_size, _, packed_size = _FRAME.unpack_from(content)
     if (plain_size, packed_size) != (into.nbytes, len(body)):
         return False
     try:

@@ -1,0 +1,146 @@
+"""Large studies: time, memory, files, queries, cores, worker processes and stored series.
+
+Run it on a quiet machine with two free cores: `python bench/scale.py [PART ...]`, where a part
+is growth, cores, series or command. It needs about 2 GB of temporary disk.
+"""
+
+import json
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import fastepi
+from fastepi.ensemble.runner import RunOptions, run_ensemble
+from fastepi.ensemble.running.job import ChunkWork, Job
+
+WAVES = Path(__file__).resolve().parents[1] / "studies/sardar2022/waves.toml"
+# A shorter run than the wave study's 424 days keeps 10^7 members brief, and shows overheads more.
+GROWTH_DAYS = 60
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def show(what, figure, target=""):
+    print(f"{what:<62}{figure:>12}  {target}", flush=True)
+
+
+def waves(members, **keys):
+    return fastepi.load_study(WAVES)._changed(design={"kind": "lhs", "n": members}, **keys)
+
+
+def seconds(function):
+    began = time.perf_counter()
+    function()
+    return time.perf_counter() - began
+
+
+def timed_run(study, folder, repeats=2, **options):
+    times = []
+    for _ in range(repeats):
+        shutil.rmtree(folder / "timed.zarr", ignore_errors=True)
+        times.append(
+            seconds(lambda: run_ensemble(study, folder / "timed.zarr", RunOptions(**options)))
+        )
+    return min(times)
+
+
+def child(members, path, launched):
+    """One run in a process of its own, for its peak memory."""
+    calls = []
+    options = RunOptions(workers=2, progress=lambda *_: calls.append(time.time()))
+    run_ensemble(waves(members, days=GROWTH_DAYS), path, options)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux carries ru_maxrss over from the parent
+        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    print(json.dumps([calls[1] - launched, (calls[-1] - calls[1]), peak]))
+
+
+def growth(folder):
+    timed_run(waves(64, days=GROWTH_DAYS), folder, 1)
+    figures = []
+    for power in (6, 7):
+        path = folder / f"{power}.zarr"
+        command = [sys.executable, __file__, "--child", str(10**power), path, str(time.time())]
+        first, rest, peak = json.loads(subprocess.check_output(command))
+        store = fastepi.open_store(path)
+        each = rest / (store.members - store._chunk_members)
+        figures.append((each, peak))
+        show(f"10^{power} members: microseconds a member on two threads", f"{1e6 * each:.2f}")
+        show("  first chunk done, from the start of the process", f"{first:.1f} s", "under 5 s")
+        show("  peak memory", f"{peak / 1e6:.0f} MB", "under 1,000 MB")
+    show("  time a member, over that at 10^6", f"{figures[1][0] / figures[0][0]:.2f}", "about 1")
+    show("  memory, over that at 10^6", f"{figures[1][1] / figures[0][1]:.2f}", "under 1.5")
+    show("  files", f"{sum(p.is_file() for p in path.rglob('*')):,}", "under 5,000")
+    filtering(path)
+    shutil.rmtree(path)
+
+
+def filtering(path):
+    import xarray as xr
+
+    def ours():
+        return fastepi.open_store(path).query("waves >= 1 and beta < 2", "cases").to_pandas().cases
+
+    def theirs():
+        data = xr.open_zarr(path, chunks={"member": 2**20})
+        return data.cases.data[((data.waves >= 1) & (data.beta < 2)).data].compute()
+
+    assert len(ours()) and (ours().values == theirs()).all()
+    ratio = min(seconds(ours) for _ in range(2)) / min(seconds(theirs) for _ in range(2))
+    show("  a filter's time, over xarray with dask", f"{ratio:.2f}", "at most 1")
+
+
+def cores(folder):
+    from distributed import Client, LocalCluster
+
+    study = waves(2**19)
+    timed_run(waves(64), folder, 1)
+    one, two = (timed_run(study, folder, workers, workers=workers) for workers in (1, 2))
+    show("two threads, over one", f"{one / two:.2f}", "at least 1.8")
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
+        with Client(cluster) as client:
+            timed_run(waves(2**12), folder, 1, client=client)
+            processes = timed_run(study, folder, client=client)
+            tasks = 500
+            each = seconds(lambda: client.gather([client.submit(abs, i) for i in range(tasks)]))
+    show("two worker processes, over two threads", f"{two / processes:.2f}", "at least 0.85")
+    show("  an empty dask task, submitted and gathered", f"{1e3 * each / tasks:.1f} ms")
+    store = fastepi.open_store(folder / "timed.zarr")
+    work = ChunkWork(Job(study, store._chunks, rows_stored=False), 0, None)
+    computing = seconds(lambda: next(done for done in iter(work.advance, None) if done))
+    writing = min(seconds(work.write) for _ in range(3))
+    show(f"  computing a chunk of {store._chunk_members:,}", f"{1e3 * computing:.0f} ms")
+    show(f"  writing its {len(store._layout.variables) + 1} files", f"{1e3 * writing:.1f} ms")
+    show("  stored bytes a member", f"{store._folder.size() / store.members:.0f}")
+
+
+def series(folder):
+    scalars = waves(2**17)
+    daily = scalars._changed(outputs=scalars.outputs | {"daily": "daily(notification)"})
+    without, stored = (timed_run(study, folder, 3, workers=2) for study in (scalars, daily))
+    show("a run with a daily series, over one without", f"{stored / without:.2f}", "at most 2")
+
+
+def command(folder):
+    study = fastepi.load_study(WAVES)
+    rows = study._design.rows(0, 2**16)
+    study._evaluator(rows[:64])
+    kernel = seconds(lambda: study._evaluator(rows)) * study._design.members / len(rows) / 2
+    arguments = [sys.executable, "-m", "fastepi", "run", WAVES, "--workers", "2"]
+    whole = seconds(lambda: subprocess.run(arguments, cwd=folder, check=True, capture_output=True))
+    target = f"at most {1.3 * kernel + 3:.1f} s (1.3 x the kernel's {kernel:.1f} s + 3 s)"
+    show("fastepi run waves.toml, with analysis and report", f"{whole:.1f} s", target)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        child(int(sys.argv[2]), sys.argv[3], float(sys.argv[4]))
+    else:
+        parts = {part.__name__: part for part in (growth, cores, series, command)}
+        with tempfile.TemporaryDirectory() as scratch:
+            for name in sys.argv[1:] or parts:
+                parts[name](Path(scratch))
