@@ -118,6 +118,8 @@ def _split(given: Mapping[str, Any], model: Model) -> tuple[dict[str, Any], Colu
             raise InputError(
                 f"{name} has shape {shape[1:]} for each member, but {over} is {wanted}"
             )
+        if dims and f"scale({name})" in {*given, *model._values}:
+            raise InputError(f"{name} has values for each member, so it cannot also be scaled")
         parts = np.reshape(value, (shape[0], -1)).T if dims else [value]
         firsts = [model._strata.stages.get(element, (element,))[0] for element in elements]
         columns |= dict(zip(firsts, parts, strict=True))

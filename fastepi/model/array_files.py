@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,7 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _read(path: Path, axes: list[Dimension], column: Any) -> Any:
-    rows, decimal_comma = _rows(read_text(path))
+    rows, decimal_comma = _rows(unicodedata.normalize("NFC", read_text(path)))
     cells = _cells(rows, axes, None if column is None else str(column))
     places = itertools.product(*(axis.labels for axis in axes))
     numbers = [_number(c, at, decimal_comma) for c, at in zip(cells, places, strict=True)]
@@ -71,8 +72,9 @@ def _rows(text: str) -> tuple[Rows, bool]:
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
     if lines and re.fullmatch(r'"?sep=."?', lines[0]):  # Excel's hint
         del lines[0]
-    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
-    delimiter = next((d for d in ";\t," if any(d in line for line in unquoted)), " ")
+    unquoted = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in lines]
+    spaced = " " if unquoted and " " in unquoted[-1] else ","
+    delimiter = next((d for d in ";\t," if any(d in line for line in unquoted)), spaced)
     stream = io.StringIO("\n".join(line.strip(" ") for line in lines))
     try:
         parsed = list(csv.reader(stream, delimiter=delimiter, skipinitialspace=True))

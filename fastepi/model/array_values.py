@@ -16,13 +16,13 @@ Read = Callable[[str | float], Field]
 
 
 def labelled(value: Any) -> Any:
-    """A pandas or xarray object as tables by label, and a list typed as text as that list."""
+    """A labelled vector or a data frame as tables by label, and a list typed as text as that list."""
     if isinstance(value, str) and value.lstrip().startswith("["):
         try:
             return json.loads(value)
         except (ValueError, RecursionError):
             raise InputError(f"expected a list such as [0.5, 1], got {shorten(value)!r}") from None
-    if hasattr(value, "to_pandas") and 0 < value.ndim <= 2:
+    if hasattr(value, "to_pandas") and value.ndim == 1:
         value = value.to_pandas()
     if hasattr(value, "to_dict") and hasattr(value, "iloc"):
         return plain(value.to_dict("index") if value.ndim == 2 else value.to_dict())

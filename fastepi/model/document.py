@@ -64,7 +64,7 @@ Checked = TypeVar("Checked", bound=Schema)
 def normal_name(name: str) -> str:
     """One Unicode form, and no spaces or quotes around the subscripts of `x[a, b]`."""
     name = unicodedata.normalize("NFC", name)
-    if match := re.fullmatch(r"(\w+) *\[([^\[\]]*)\]", name):
+    if match := re.fullmatch(r"(\w+)\[([^\[\]]*)\]", name):
         labels = (label.strip().strip("\"'") for label in match[2].split(","))
         return f"{match[1]}[{','.join(labels)}]"
     return name

@@ -132,8 +132,8 @@ class Model:
             return self
         structure, overrides = apply_changes(self._structure, self._overrides, changes, exact)
         # New numbers for inputs leave the equations as they were.
-        same = all(name in self._inputs and new.expr.op == "const" for name, new in changes.items())
-        same = same and not any(map(scaled_array, structure.parameters))
+        new = {**structure.parameters, **structure.states}
+        same = all(name in self._inputs and new[name].expr.op == "const" for name in changes)
         kept = {key: value for key, value in vars(self).items() if same and key in _FROM_EQUATIONS}
         return self._copy(structure, overrides, kept)
 
@@ -157,6 +157,9 @@ class Model:
 
     def _with_structure(self, **parts: Any) -> Model:
         """A checked copy with these parts of the structure exchanged."""
+        for name in filter(scaled_array, [*parts.get("parameters", ()), *parts.get("lets", ())]):
+            if name not in self._names:  # only `with_values` ties a factor to its array
+                raise InputError(f"give {name!r} a value first, as in [set]")
         return self._copy(dataclasses.replace(self._structure, **parts), self._overrides, {})
 
     def _copy(

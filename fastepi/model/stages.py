@@ -8,6 +8,7 @@ stays 1 / h and each exit keeps its share. An exit in `any_stage` acts on every 
 import dataclasses
 from collections.abc import Collection, Mapping
 
+from .. import limits
 from ..errors import InputError
 from .document import place_of
 from .expr import ONE, ZERO, Expr, build, node, sym, total, walk, where
@@ -15,6 +16,8 @@ from .strata import split_name, with_subscript
 from .structure import Event, Flow, Structure
 
 Stages = Mapping[str, tuple[str, ...]]
+
+_LINEAR = ("mul", "div", "add", "sub", "neg", "where")
 
 
 def stage_names(state: str, count: int) -> tuple[str, ...]:
@@ -94,24 +97,16 @@ def _routed(flow: Flow, rate: Expr, stages: Stages, places: Mapping[str, int]) -
 def _divided(rate: Expr, state: str, definitions: Mapping[str, Expr]) -> Expr | None:
     """`rate / state` with the division cancelled, so that an empty state gives no 0 / 0."""
     quotients: dict[Expr, Expr | None] = {sym(state): ONE, ZERO: ZERO}
-    pending, opened = [rate], set()
-    while pending:
-        order = walk([pending[-1]], stop=lambda f: f in quotients or f.op not in _LINEAR)
-        named = [f for f in order if f.op == "sym" and f.value in definitions and f not in opened]
-        if named:
-            opened.update(named)
-            pending += [definitions[f.value] for f in named]
-            continue
-        pending.pop()
-        for f in order:
-            if f.op == "sym" and f.value in definitions:
-                quotients[f] = quotients.get(definitions[f.value])
-            elif f not in quotients or quotients[f] is None:
+
+    def of(root: Expr, depth: int) -> Expr | None:
+        for f in walk([root], stop=lambda f: f in quotients or f.op not in _LINEAR):
+            if f not in quotients:
                 quotients[f] = _quotient(f, [quotients.get(arg) for arg in f.args])
-    return quotients[rate]
+                if f.op == "sym" and f.value in definitions and depth < limits.EXPRESSION_DEPTH:
+                    quotients[f] = of(definitions[f.value], depth + 1)
+        return quotients[root]
 
-
-_LINEAR = ("mul", "div", "add", "sub", "neg", "where")
+    return of(rate, 0)
 
 
 def _quotient(f: Expr, parts: list[Expr | None]) -> Expr | None:

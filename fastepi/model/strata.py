@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -148,7 +149,7 @@ def _coords(entry: Any) -> tuple[Any, ...]:
     if not isinstance(entry, list):
         return tuple(range(1, count + 1))
     if all(isinstance(label, str) for label in entry):
-        return tuple(entry)
+        return tuple(unicodedata.normalize("NFC", label) for label in entry)
     if all(type(label) in (int, float) and abs(label) < 1e15 for label in entry):
         return tuple(entry if all(type(label) is int for label in entry) else map(float, entry))
     raise InputError(f"labels must be all text or all numbers, got {shorten(repr(entry))}")

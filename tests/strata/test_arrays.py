@@ -203,7 +203,7 @@ def test_a_matrix_as_people_save_it(tmp_path, content):
     [
         ("1\n2\n3\n", ""),
         ("1,2,3\n", ""),
-        ("size\n1\n2\n3\n", ""),
+        ("group size\n1\n2\n3\n", ""),
         ("old,young,adult\n3,1,2\n", ""),
         ("group,size\nold,3\nyoung,1\nadult,2\n", ""),
         ("size,age\n3,old\n1,young\n2,adult\n", ""),

@@ -22,7 +22,8 @@ def test_the_wait_is_erlang_with_the_same_mean():
 
 
 def test_competing_exits_keep_their_shares_and_the_mean():
-    model = waiting({"death": {"from": "I", "to": "D", "rate": "lost"}}, let={"lost": "I * mu"})
+    lets = {"a": "I * mu", "b": "where(t >= 0, a, 0)"}
+    model = waiting({"death": {"from": "I", "to": "D", "rate": "(a + b) / 2"}}, let=lets)
     outputs = {"I": "series(I)", "wait": "total(I)", "dead": "final(D)", "died": "total(death)"}
     run = fastepi.simulate(model, 100, outputs=outputs)
     np.testing.assert_allclose(run.I[:20], stats.gamma.sf(range(20), 3, scale=4 / 3), rtol=1e-7)
