@@ -110,7 +110,7 @@ def solve(shape: Shape, x: Array, y: Array, level: float, robust: bool) -> Solut
                 root = right.T / singular / norms[:, None]
                 if robust:  # MacKinnon and White's HC3
                     weights = residuals / (1 - np.sum(left**2, axis=1))
-                    root = root @ np.linalg.qr(left * weights[:, None], "r").T
+                    root = root @ np.linalg.qr(left * weights[:, None]).R.T
                 else:
                     root = root * np.sqrt(residuals @ residuals / freedom)
     return Solution(shape, estimates, root, stats.t.ppf(0.5 + level / 2, freedom), residuals)

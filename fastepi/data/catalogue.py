@@ -15,13 +15,10 @@ _INDIAN = {"cases": "Confirmed", "deaths": "Deceased", "recovered": "Recovered"}
 _STATES = {
     "India": "TT",
     "Andhra Pradesh": "AP",
-    "Delhi": "DL",
-    "Gujarat": "GJ",
     "Karnataka": "KA",
     "Kerala": "KL",
     "Maharashtra": "MH",
     "Tamil Nadu": "TN",
-    "Uttar Pradesh": "UP",
     "West Bengal": "WB",
 }
 _DISTRICTS = {"Bengaluru": "Bengaluru Urban", "Chennai": "Chennai"}

@@ -76,7 +76,8 @@ def _expected(what: str, value: Any) -> InputError:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 1e300)
 
 
 def _text(value: Any) -> str:

@@ -114,7 +114,7 @@ def _periods(days: Array, dated: bool) -> Array:
     steps = np.diff(days)
     if not len(steps):
         return np.ones(len(days))
-    step = float(steps.min())
+    step = max(float(steps.min()), 1e-9)
     regular = (
         np.allclose(steps / step, np.round(steps / step)) and np.mean(steps < 1.5 * step) >= 0.5
     )
@@ -138,6 +138,8 @@ def prepare(data: Observed, options: Options) -> Observed:
 
 def _with_periods(data: Observed, options: Options) -> Observed:
     if options.period:
+        if data.dated and options.period % 1:
+            raise InputError("`period` must be a whole number of days, as the data have dates")
         counts = data.counts or not options.cumulative
         data = replace(data, periods=np.full(len(data.days), options.period), counts=counts)
     if options.dated == "start":
@@ -198,7 +200,7 @@ def _accumulated(data: Observed, before: float) -> Observed:
 def _averaged(data: Observed, width: int, centered: bool) -> Observed:
     """Means of `width` values in a row. A window with a gap in it has no mean."""
     if len(data.days) >= width:
-        whole = ~sliding_window_view(_gaps(data), width - 1).any(axis=1)
+        whole = np.asarray(~sliding_window_view(_gaps(data), width - 1).any(axis=1))
         if data.counts:  # a count that spans a gap is not like its neighbours
             spans = sliding_window_view(data.periods, width)
             whole &= spans.max(axis=1) < 1.5 * spans.min(axis=1)

@@ -68,7 +68,9 @@ def down(table: Table, options: Options, rows: list[int]) -> Timeline:
             raise table.error("holds no dates or day numbers; see `date_format`", column=place)
         return found
     candidates, doubt = [], None
-    for place in range(len(table.header)):
+    for place, name in enumerate(table.header):
+        if name == options.column and not any(map(readings, table.column(place))):
+            continue  # "cases to date" could pass for a spreadsheet's day counts
         try:
             candidates.append(_dates(table, place, options.date_format))
         except AmbiguousDate as error:

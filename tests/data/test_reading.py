@@ -204,6 +204,10 @@ def test_weeks(read, content, options, first):
     assert set(series.attrs["period"]) == {7}
 
 
+def test_large_counts_are_not_taken_for_spreadsheet_dates(read):
+    assert read("day,to date\n1,43901\n2,43990\n", "to date").to_dict() == {1: 43901, 2: 43990}
+
+
 def test_months_have_their_lengths(read):
     series = read("month,cases\n2020-01,1\n2020-02,2\n")
     assert pairs(series) == [("2020-01-31", 1), ("2020-02-29", 2)]

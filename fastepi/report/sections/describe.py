@@ -1,7 +1,8 @@
 """Figures of observed series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,9 +44,8 @@ def _values(result: Description, figure: Figure) -> None:
         _levels(result, name, frame, axes)
         for number, span in enumerate(result._ranges):
             shade = COLOURS[number % len(COLOURS)]
-            axes.axvspan(
-                span.first, span.last, color=shade, alpha=0.13, linewidth=0, label=span.name
-            )  # type: ignore[arg-type]
+            ends: Any = span.first, span.last
+            axes.axvspan(*ends, color=shade, alpha=0.13, linewidth=0, label=span.name)
     _legend(figure)
 
 
@@ -152,7 +152,7 @@ def _plots(result: Description) -> list[Plot]:
         "heatmap": ("Change and growth. Grey is undefined.", _heatmap, (9.0, 2.6 + 0.6 * count)),
     }
     wanted = {"comparison": count > 1, "heatmap": count > 1, "ranges": bool(result._ranges)}
-    names = result._keys.plots or [name for name in every if wanted.get(name, True)]
+    names: Sequence[str] = result._keys.plots or [name for name in every if wanted.get(name, True)]
     return [
         Plot(name, every[name][0], partial(every[name][1], result), every[name][2])
         for name in dict.fromkeys(names)
