@@ -10,7 +10,7 @@ from .reducers import ATOL, RTOL, Reducers, initial_input, slot
 _NOISE_IN_TOLERANCES = 20.0
 # The solver neglects sizes below 1e-100 of the population.
 _NEGLIGIBLE = 1e-80
-_RTOL_PER_PROMINENCE = 1e-3
+_RTOL_PER_PROMINENCE = 1e-2
 _RTOL_FOR_EVERY_TURN = 1e-11
 
 

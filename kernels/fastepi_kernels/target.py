@@ -18,9 +18,11 @@ def cpu() -> tuple[str, str, str]:
 
 
 def instruction_set() -> str:
-    triple, _, features = cpu()
+    triple, name, features = cpu()
     if not triple.startswith("x86"):
         return "NEON" if triple.startswith(("aarch64", "arm64")) else "generic"
+    if not features:  # a CPU named by the user brings its own
+        return f"as on {name}"
     enabled = set(features.split(","))
     if "+avx512f" in enabled and config.ENABLE_AVX:  # type: ignore[attr-defined]
         return "AVX-512"
@@ -32,4 +34,4 @@ def lane_count() -> int:
     chosen = os.environ.get("FASTEPI_LANES", "")
     if chosen in ("2", "4", "8", "16", "32"):
         return int(chosen)
-    return {"AVX-512": 8, "AVX2": 8}.get(instruction_set(), 4)
+    return 8 if instruction_set() == "AVX-512" else 4

@@ -60,8 +60,8 @@ def command(
         print()
         for s in shares:
             print(
-                f"{s.method}: {s.flops_a_step:,} operations a step on sardar2022, at {s.reached:.1f} "
-                f"of this core's {s.peak:.1f} GFLOP/s ({s.reached / s.peak:.0%})"
+                f"{s.method}: {s.flops_a_step:,} operations a step on sardar2022, at "
+                f"{s.reached:.1f} of this core's {s.peak:.1f} GFLOP/s ({s.reached / s.peak:.0%})"
             )
     if diagram:
         from ...benchmarks.diagram import save_diagram
