@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -34,16 +34,22 @@ class ClosedForm:
     rank_one: list[bool]
 
 
-def closed_form(generation: NextGeneration) -> ClosedForm | None:
+def closed_form(
+    generation: NextGeneration, fixed: Mapping[str, float] | None = None
+) -> ClosedForm | None:
+    """`fixed` parameters are written in as numbers; by default, those that are 0 and stay so."""
     if len(generation.states) > _MOST_STATES:
         return None
     positive: list[Expr] = []
-    state = generation.at or _disease_free(generation, positive)
+    inputs = generation.inputs
+    if fixed is None:
+        fixed = {n: 0.0 for n, x in inputs.values.items() if x == 0 and n not in inputs.varied}
+    state = generation.at or _disease_free(generation, fixed, positive)
     if state is None:
         return None
     infected, size = generation.infected, len(generation.infected)
     empty = {name: ZERO for name in generation.states if state.get(name, ZERO) is ZERO}
-    rates = [*generation.new, *generation.removal]
+    rates = substitute([*generation.new, *generation.removal], fixed)
     slopes = [substitute(row, empty) for row in jacobian(rates, infected)]
     unit = [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
     new, stays = slopes[:size], _eliminate(slopes[size:], unit, positive)
@@ -92,13 +98,16 @@ def cycles(links: np.ndarray) -> list[list[int]]:
     return [list(group) for group in groups if group]
 
 
-def _disease_free(generation: NextGeneration, pivots: list[Expr]) -> dict[str, Expr] | None:
+def _disease_free(
+    generation: NextGeneration, fixed: Mapping[str, float], pivots: list[Expr]
+) -> dict[str, Expr] | None:
     """Only where the uninfected states follow linear equations."""
     healthy = generation.healthy
-    slopes = jacobian(healthy.residuals, healthy.states)
+    residuals = substitute(healthy.residuals, fixed)
+    slopes = jacobian(residuals, healthy.states)
     if not set(healthy.states).isdisjoint(symbols(*(s for row in slopes for s in row))):
         return None
-    inflows = substitute(healthy.residuals, dict.fromkeys(healthy.states, ZERO))
+    inflows = substitute(residuals, dict.fromkeys(healthy.states, ZERO))
     order = [*healthy.free, *healthy.pivots]
     matrix = [[-slopes[i][j] for j in order] for i in order]
     solution = _eliminate(matrix, [[inflows[i]] for i in order], pivots)

@@ -100,6 +100,21 @@ def _searching(
     return shared, unnamed, states
 
 
+def at_equilibrium(search: Search, x: Expr) -> Expr:
+    """`x` expanded, having checked that it has a value at an equilibrium."""
+    model = search.inputs.model
+    if any(f.op == "call" for f in walk([x])):
+        raise InputError("an output function has no value at an equilibrium")
+    model._require_names(x)
+    (x,) = substitute(model._expand(x), {"t": search.time})
+    for name in symbols(x):
+        if name in search.counters:
+            raise InputError(
+                f"{name!r} only accumulates, so it has no equilibrium; take the flow into it instead"
+            )
+    return x
+
+
 def _count(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
     shared, _, _ = _searching(call, context)
 
@@ -113,16 +128,8 @@ def _count(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -
 def _level(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
     """x at the equilibrium with the most infection, of those that `among` picks."""
     shared, (x,), _ = _searching(call, context, arguments=1)
-    search, function = shared.search, call.value[0]
-    if any(f.op == "call" for f in walk([x])):
-        raise InputError(f"{function}() cannot hold another output function")
-    context.model._require_names(x)
-    (x,) = substitute(context.model._expand(x), {"t": search.time})
-    for name in symbols(x):
-        if name in search.counters:
-            raise InputError(
-                f"{name!r} only accumulates, so it has no equilibrium; take the flow into it instead"
-            )
+    search = shared.search
+    x = at_equilibrium(search, x)
 
     def compute(rows: Array) -> Array:
         found = shared(rows)

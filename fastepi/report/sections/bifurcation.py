@@ -1,0 +1,90 @@
+"""Bifurcation diagrams."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from ..section import Plot, Section, Table
+from ..style import COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ...analysis.bifurcation.result import Bifurcations
+
+_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D", "border": "^"}
+_LINES = {True: (COLOURS[0], "-", "stable"), False: (COLOURS[1], "--", "unstable")}
+
+
+def sections(result: Bifurcations) -> list[Section]:
+    title, points = result._printed()[0]
+    plots, tables = [], [Table("points", "Special points; periods are in days", points)]
+    for number, label in enumerate(result._shown if result.branches else ()):
+        name = "diagram" if number == 0 else f"diagram_{number + 1}"
+        caption = f"{label} at equilibrium against {result.parameter}."
+        plots.append(Plot(name, caption, partial(_diagram, result, label, False)))
+        if _follows_r0(result):
+            caption = f"{label} at equilibrium against R0, as {result.parameter} changes."
+            plots.append(Plot(f"{name}_R0", caption, partial(_diagram, result, label, True)))
+    frames = [
+        pd.DataFrame({"branch": number, "value": b.values, "R0": b.r0, "stable": b.stable}).join(
+            pd.DataFrame(b.states), rsuffix=" (state)"
+        )
+        for number, b in enumerate(result.branches, 1)
+    ]
+    if frames:
+        tables.append(Table("branches", "The branches", pd.concat(frames, ignore_index=True)))
+    return [Section("Bifurcations", [f"{title}."], plots, tables)]
+
+
+def _follows_r0(result: Bifurcations) -> bool:
+    """R0 can stand for the parameter only if it moves one way with it."""
+    values = np.concatenate([branch.values for branch in result.branches])
+    numbers = np.concatenate([branch.r0 for branch in result.branches])[np.argsort(values)]
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) < 0.9 * len(values) or np.ptp(numbers) <= 1e-6 * numbers.max():
+        return False
+    changes = np.diff(numbers) / np.ptp(numbers)
+    return bool((changes > -1e-9).all() or (changes < 1e-9).all())
+
+
+def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> None:
+    ax, expr, top = figure.subplots(), result._shown[label], 0.0
+    for branch in result.branches:
+        x = branch.r0 if by_r0 else branch.values
+        y = result._height(expr, branch.values, branch.states)
+        top = max(top, np.nanmax(y, initial=0.0))
+        for start, stop in pairwise([0, *np.flatnonzero(np.diff(branch.stable)) + 1, len(x)]):
+            colour, style, _ = _LINES[bool(branch.stable[start])]
+            ax.plot(x[start:stop], y[start:stop], style, color=colour, linewidth=1.6)
+    key = [Line2D([], [], color=c, linestyle=s, label=name) for c, s, name in _LINES.values()]
+    heights, named = [], set()
+    for point in result.points:
+        where = point.r0 if by_r0 else point.value
+        heights.append(result._height(expr, point.value, point.state)[0])
+        kind = point.kind.replace("hopf", "Hopf")
+        name = ", ".join(filter(None, [kind, point.direction or point.criticality]))
+        look = {"marker": _MARKERS[point.kind], "color": "black", "mfc": "white", "ls": "", "ms": 6}
+        ax.plot(where, heights[-1], zorder=3, **look)
+        text = f"{kind} {where:.4g}"
+        ax.annotate(text, (where, heights[-1]), (7, 5), textcoords="offset points", fontsize=8)
+        if name not in named:
+            named.add(name)
+            key.append(Line2D([], [], label=name, **look))  # type: ignore[arg-type]
+    lowest = min((height for height in heights if height > 0), default=top)
+    if top > 30 * lowest:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(lowest, 1e-6 * top))))
+        ax.yaxis.set_major_formatter("{x:g}")
+        label += " (logarithmic, but linear near 0)"
+    low, high = result._bounds
+    if not by_r0 and low > 0 and high > 100 * low:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel="R0" if by_r0 else result.parameter, ylabel=label)
+    figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 3))
