@@ -18,7 +18,7 @@ from ..model.document import place_of
 from ..model.expr import ZERO, Expr, const, evaluate, substitute, sym, symbols
 from ..model.model import Model
 from .scenarios import Piece, Scenario, changes_over_time, follow
-from .scenarios_model import usual, with_schedules
+from .scenarios_model import following, usual, with_schedules
 
 Array = NDArray[np.float64]
 Outputs = Mapping[str, str | float]
@@ -61,6 +61,7 @@ class ScenarioEvaluator:
         outright = [name for scenario in scenarios for name in scenario.outright]
         self._fixed = list(dict.fromkeys([*varied, *outright]))
         self._scheduled = list(dict.fromkeys(name for s in scenarios for name in s.pieces))
+        self._following = following(self.model, self._scheduled)
         timed = [
             name
             for name in outputs
@@ -112,11 +113,16 @@ class ScenarioEvaluator:
                     place_of("outputs", name),
                 )
         slots = [self._slots(scenario) for scenario in self.scenarios]
-        kinds: dict[tuple[tuple[str, Expr], ...], list[int]] = {}
+        kinds: dict[tuple[Any, ...], list[int]] = {}
         for place, own in enumerate(slots):
             compiled = tuple((n, e) for n, e in own.items() if changes_over_time(e, self.model))
-            kinds.setdefault(compiled, []).append(place)
-        return [self._group(outputs, dict(kind), places, slots) for kind, places in kinds.items()]
+            # A derived parameter that is set outright stops following the schedules behind it.
+            cut = tuple(sorted(self._following & self.scenarios[place].outright.keys()))
+            kinds.setdefault((compiled, cut), []).append(place)
+        return [
+            self._group(outputs, dict(compiled), cut, places, slots)
+            for (compiled, cut), places in kinds.items()
+        ]
 
     def _slots(self, scenario: Scenario) -> dict[str, Expr]:
         slots = {}
@@ -134,35 +140,46 @@ class ScenarioEvaluator:
         self,
         outputs: Outputs,
         compiled: dict[str, Expr],
+        cut: Sequence[str],
         places: list[int],
         slots: list[dict[str, Expr]],
     ) -> _Group:
-        flat = {n for n in slots[0] if n.startswith("#slope") and all(s[n] is ZERO for s in slots)}
-        inputs = [name for name in slots[0] if name not in compiled and name not in flat]
+        # Slots that agree in every scenario, as the days of an array's elements do, share an input.
+        shared: dict[tuple[Expr, ...], str] = {}
+        fields: dict[str, Expr] = {}
+        for name in (name for name in slots[0] if name not in compiled):
+            across = tuple(slots[place][name] for place in places)
+            flat = name.startswith("#slope") and set(across) == {ZERO}
+            fields[name] = ZERO if flat else sym(shared.setdefault(across, name))
+        inputs = list(shared.values())
         # A compiled value reads the baseline's parameters, not what its scenario makes of them.
         read = [n for n in symbols(*compiled.values()) if n in self.model._structure.parameters]
         own = {name: f"#baseline:{name}" for name in read}
-        fields = {name: sym(name) for name in inputs} | dict.fromkeys(flat, ZERO)
         renamed = {name: sym(symbol) for name, symbol in own.items()}
         fields |= zip(compiled, substitute(compiled.values(), renamed), strict=True)
+        fixed = [name for name in self._fixed if name in cut or name not in self._following]
+        model = self.model._varying(fixed)
+        written = {
+            name: model._structure.parameters[name].expr for name in self._following - {*cut}
+        }
         schedules = {
             name: follow(
                 [
                     Piece(*(fields[f"#{key}:{i}:{name}"] for key in _FIELDS))
                     for i in range(self._length(name))
                 ],
-                sym(usual(name)),
+                written.get(name) or sym(usual(name)),
             )
             for name in self._scheduled
         }
         extra = [*inputs, *own.values()]
-        model = with_schedules(self.model._varying(self._fixed), schedules, extra)
-        names = [name if name in model._values else usual(name) for name in self._fixed]
+        model = with_schedules(model, schedules, extra)
+        names = [name if name in model._values else usual(name) for name in fixed]
         columns = [
             column
             for place in places
             for column in (
-                *self._starting_values(self.scenarios[place], self._fixed),
+                *self._starting_values(self.scenarios[place], fixed),
                 *(slots[place][name] for name in inputs),
                 *map(sym, own),
             )

@@ -1,7 +1,7 @@
 """A model in which some parameters change over time."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ..model.expr import ZERO, Expr, replace, sym, symbols
 from ..model.model import Model
@@ -20,11 +20,8 @@ def with_schedules(model: Model, schedules: Mapping[str, Expr], inputs: list[str
     `usual` names and the new `inputs`.
     """
     s = model._structure
-    moving = {
-        name: value.expr
-        for name, value in s.parameters.items()
-        if name not in model._inputs and names_behind(model, [value.expr]) & schedules.keys()
-    } | dict(schedules)
+    derived = following(model, schedules)
+    moving = {n: p.expr for n, p in s.parameters.items() if n in derived} | dict(schedules)
     renamed = {sym(name): sym(usual(name)) for name in moving}
     written = {sym(n): e for n, e in [*s.lets.items(), *((n, f.rate) for n, f in s.flows.items())]}
 
@@ -46,6 +43,15 @@ def with_schedules(model: Model, schedules: Mapping[str, Expr], inputs: list[str
             for name, event in s.events.items()
         },
     )
+
+
+def following(model: Model, names: Collection[str]) -> set[str]:
+    """The parameters that are derived from any of `names`."""
+    return {
+        name
+        for name, value in model._structure.parameters.items()
+        if name not in model._inputs and not names_behind(model, [value.expr]).isdisjoint(names)
+    }
 
 
 def names_behind(model: Model, exprs: list[Expr]) -> set[str]:

@@ -23,8 +23,10 @@ from ..model.model import Model
 from .designs import Design, DesignContext, read_design
 from .designs.base import Array
 from .distributions import Distribution, read_distribution
-from .scenarios import Scenario, read_scenarios, with_levers
+from .salib import expand_problem
+from .scenarios import Scenario, with_levers
 from .scenarios_evaluator import ScenarioEvaluator
+from .scenarios_reader import read_scenarios
 
 # A study has one of these tables, which says what it does. Each is checked by its own job.
 KINDS = (
@@ -119,6 +121,7 @@ class Study:
         self._path = path
         self._document: Table = {k: plain(v) for k, v in document.items() if v is not None}
         with self._located():
+            self._document = expand_problem(self._document, self._folder)
             keys = validate(_StudyFile, self._document)
             self.title, self.about = keys.title or (path.stem if path else ""), keys.about
             self.days, self.start, self.seed = keys.days, keys.start, keys.seed

@@ -62,6 +62,17 @@ def test_only_a_change_without_timing_reaches_initial_values():
     np.testing.assert_allclose(values.doubled, [200, 600, 200, 500, 100])
 
 
+def test_a_derived_parameter_follows_a_schedule_whatever_other_scenarios_do_to_it():
+    entries = {
+        "k": {"from": 50, "set": {"k": 3}},
+        "outright": {"set": {"double": 5}},
+        "late": {"from": 50, "set": {"double": 0}},
+        "both": {"set": {"k": 2, "double": {"from": 80, "ramp": 20, "value": 0}}},
+    }
+    values = fastepi.scenarios(areas(entries)).values
+    np.testing.assert_allclose(values.doubled, [200, 400, 500, 100, 360])
+
+
 def test_outputs_see_the_schedule_and_bare_parameters_its_last_value():
     outputs = {"path": "series(k)", "spent": "total(k)", "last": "double"}
     study = areas({"from": 40, "up": {"set": {"k": 3}}}, outputs=outputs)
@@ -156,3 +167,27 @@ def test_the_tables_of_pal2022(shared, table, district):
     found = fastepi.scenarios(STUDIES / f"{table}_{district}.toml").reductions.to_array().T[1:]
     np.testing.assert_allclose(found, [row[district]["published"] for row in rows], atol=0.2)
     np.testing.assert_allclose(found, [row[district]["recomputed"] for row in rows], atol=2e-3)
+
+
+def test_arrays_change_whole_by_element_or_by_a_factor():
+    halves = {
+        "factor": {"scale(contact)": 0.5},
+        "matrix": {"contact": "contact / 2"},
+        "vector": {"susceptibility": "susceptibility / 2"},
+        "scalar": {"beta": "beta / 2"},
+        "one": {"susceptibility[75+]": 0},
+    }
+    entries = {"from": 20, **{name: {"set": changes} for name, changes in halves.items()}}
+    outputs = {"cases": "total(infection)", "everyone": "total(sum(infection))"}
+    values = fastepi.scenarios(
+        Study("seir_age", days=90, scenarios=entries, outputs=outputs)
+    ).values
+    np.testing.assert_allclose(values.everyone[1:4], float(values.everyone[4]), rtol=1e-5)
+    assert values.everyone[4] < values.everyone[0] / 2
+    assert values["cases[75+]"][5] < values["cases[75+]"][0] / 100
+
+
+def test_r0_takes_the_values_of_the_last_day():
+    entries = {"stays": {"from": 9, "set": {"beta": 0.2}}, "ends": {"to": 9, "set": {"beta": 0}}}
+    study = Study(SIR, days=20, scenarios=entries, outputs={"R": "r0()", "peak": "peak(I)"})
+    np.testing.assert_allclose(fastepi.scenarios(study).values.R, [4, 2, 4], rtol=2e-3)

@@ -1,0 +1,234 @@
+"""Finding the optimum: constant controls, several starts on a coarse mesh, then refinement."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ...errors import FastepiError
+from .equations import Equations
+from .mesh import Array, Mesh
+from .pontryagin import Gaps, Hamiltonian
+from .problem import Problem
+from .shooting import Path, Shooter
+
+Progress = Callable[[str, int, int], None]
+
+_COARSE_PARTS = 48
+_SEARCH_RTOL = 1e-6
+_MOST_ROUNDS = 24
+_MOST_CELLS = 20_000
+_LEAST_STIFFNESS = 0.1  # as a share of the average, since H's own curvature may be 0
+_MARGIN = 10  # the search aims this far below the tolerance
+
+
+@dataclass(frozen=True)
+class Optimum:
+    mesh: Mesh
+    controls: Array  # cells x controls
+    cost: float
+    scale: float  # what the residual is a share of
+    gaps: Gaps
+    path: Path
+    constant: Array  # the best constant value of each control
+    constant_cost: float
+    start_costs: list[float]
+    gradient_error: float
+
+
+class Optimiser:
+    def __init__(self, problem: Problem, equations: Equations, progress: Progress | None) -> None:
+        self._problem, self._stops = problem, equations.stops
+        self._progress = progress or (lambda what, done, total: None)
+        longest = problem.study._solver.max_step or (1.0 if equations.may_hide_pulses else math.inf)
+        self._shooter = Shooter(equations, _SEARCH_RTOL, longest)
+        self._hamiltonian = Hamiltonian(equations)
+        self._random = np.random.default_rng(problem.study.seed)
+        self._floor = 0.0
+
+    def solve(self) -> Optimum:
+        problem, shooter = self._problem, self._shooter
+        flat = Mesh.even(problem, 1, self._stops)
+        constant = self._best_constant(flat)
+        coarse = Mesh.even(problem, min(problem.intervals or 10**9, _COARSE_PARTS), self._stops)
+        found = []
+        for number, start in enumerate(self._starts(coarse, coarse.taken_from(flat, constant))):
+            self._progress("starts", number, problem.starts + 1)
+            found.append(self._explore(coarse, start))
+        self._progress("starts", problem.starts, problem.starts + 1)
+        mesh = Mesh.usual_for(problem, self._stops)
+        shooter.rtol = min(1e-8, problem.tolerance * 1e-3, problem.study._solver.rtol)
+        shooter.use(mesh)
+        options = [mesh.taken_from(coarse, min(found, key=lambda pair: pair[0])[1])]
+        options.append(mesh.taken_from(flat, constant))
+        costs = [self._cost(option) for option in options]
+        unknowns, cost, gaps = self._refine(options[int(np.argmin(costs))])
+        path, error = shooter.path(), self._gradient_error(unknowns)
+        self._progress("starts", problem.starts + 1, problem.starts + 1)
+        return Optimum(
+            shooter.mesh, shooter.mesh.controls(unknowns), cost, self._scale(cost), gaps, path,
+            flat.low + (flat.high - flat.low) * constant, costs[1], [pair[0] for pair in found], error,
+        )  # fmt: skip
+
+    def _cost(self, unknowns: Array) -> float:
+        return self._shooter.cost(self._shooter.mesh.controls(unknowns))
+
+    def _slope(self) -> Array:
+        mesh = self._shooter.mesh
+        # A cost such as sqrt(u) is infinitely steep at 0.
+        slope = mesh.gather(self._shooter.gradient() * (mesh.high - mesh.low))
+        finite = np.abs(slope[np.isfinite(slope)])
+        steep = 1e3 * max(finite.max(initial=0.0), self._floor)
+        return np.asarray(np.nan_to_num(slope, nan=0.0, posinf=steep, neginf=-steep))
+
+    def _scale(self, cost: float) -> float:
+        """The size of the cost, which may itself be near 0."""
+        return max(abs(cost), self._floor, 1e-300)
+
+    def _best_constant(self, flat: Mesh) -> Array:
+        self._shooter.use(flat)
+        count = flat.size
+        if count <= 2:
+            levels = np.linspace(0, 1, 17 if count == 1 else 7)
+            trials = np.array(list(itertools.product(levels, repeat=count)))
+        else:
+            diagonal = np.repeat(np.linspace(0, 1, 9)[:, None], count, axis=1)
+            trials = np.concatenate([diagonal, self._random.random((24, count))])
+        trials = np.vstack(
+            [np.clip((flat.usual - flat.low) / (flat.high - flat.low), 0, 1), trials]
+        )
+        costs = np.full(len(trials), math.inf)
+        for i, trial in enumerate(trials):
+            costs[i] = self._cost(trial)
+            if i >= 2 and self._shooter.too_stiff and np.isinf(costs).all():
+                break
+        if np.isinf(costs).all():
+            raise FastepiError(
+                "the model is too stiff for the explicit steps that optimal control takes"
+                if self._shooter.too_stiff
+                else "a rate or the cost is undefined or unbounded under every constant control tried"
+            )
+        best = trials[np.argmin(costs)]
+        self._floor = 1e-3 * (abs(costs.min()) or float(np.median(np.abs(costs[costs < math.inf]))))
+        return self._explore(flat, best)[1]
+
+    def _starts(self, mesh: Mesh, constant: Array) -> list[Array]:
+        """The best constant; controls that fall, rise and stay midway; then random ones."""
+        times = np.where(mesh.free, mesh.middles[:, None], np.nan)
+        first, last = np.array([(c.start, c.stop) for c in self._problem.choices]).T
+        rising = mesh.average((times - first) / (last - first))
+        starts = [constant, 1 - rising, rising, np.full(mesh.size, 0.5)]
+        while len(starts) < self._problem.starts:
+            levels = self._random.random((8, len(first)))
+            part = np.minimum(8 * rising[mesh.owner], 7).astype(int)
+            starts.append(mesh.average(np.take_along_axis(levels, part, axis=0)))
+        return starts[: self._problem.starts]
+
+    def _examine(self, unknowns: Array, pointwise: bool) -> tuple[float, Array, Gaps]:
+        shooter = self._shooter
+        self._cost(unknowns)
+        shooter.limit_steps()
+        if math.isinf(cost := self._cost(unknowns)):
+            raise FastepiError("the model is too stiff for the explicit steps of optimal control")
+        slope = self._slope()
+        return cost, slope, self._hamiltonian.gaps(shooter.mesh, shooter.path(), pointwise)
+
+    def _explore(self, mesh: Mesh, unknowns: Array) -> tuple[float, Array]:
+        self._shooter.use(mesh)
+        if math.isinf(cost := self._cost(unknowns)):
+            return cost, unknowns
+        for _ in range(4):
+            before, slope, gaps = self._examine(unknowns, pointwise=False)
+            cost, unknowns = self._descend(unknowns, before, slope, gaps, 30, 1e-7)
+            if before - cost < 1e-4 * self._scale(cost):
+                break
+        return cost, unknowns
+
+    def _refine(self, unknowns: Array) -> tuple[Array, float, Gaps]:
+        problem, shooter = self._problem, self._shooter
+        free, idle = problem.intervals is None, 0
+        cost, slope, gaps = self._examine(unknowns, free)
+        for attempt in range(_MOST_ROUNDS):
+            before, gap_before = cost, gaps.gap.sum()
+            unknowns = self._descend(unknowns, cost, slope, gaps, 60 + 40 * attempt, 1e-13)[1]
+            cost, slope, gaps = self._examine(unknowns, free)
+            gap, aim = gaps.gap.sum(), problem.tolerance * self._scale(cost) / _MARGIN
+            gained = before - cost > aim / 100 or gap < 0.7 * gap_before
+            idle = 0 if gained else idle + 1
+            if (
+                (gap <= aim and before - cost <= 100 * aim)
+                or idle == 3
+                or attempt == _MOST_ROUNDS - 1
+            ):
+                break
+            mesh = shooter.mesh
+            # What a step within this mesh could still gain; the rest of the gap is the mesh's.
+            within = np.maximum(slope * (unknowns - mesh.average(gaps.best)), 0).sum()
+            if (
+                free
+                and gap > aim
+                and (within < gap / 2 or idle)
+                and len(mesh.nodes) < _MOST_CELLS / 4
+            ):
+                shooter.use(mesh.refined(_parts(gaps.gap, aim)))
+                unknowns = shooter.mesh.taken_from(mesh, unknowns)
+                cost, slope, gaps = self._examine(unknowns, free)
+        return unknowns, cost, gaps
+
+    def _descend(
+        self, start: Array, cost: float, slope: Array, gaps: Gaps, steps: int, least_gain: float
+    ) -> tuple[float, Array]:
+        """A step towards the Hamiltonian's minimiser, which can leave a saddle, then L-BFGS-B."""
+        mesh, scale = self._shooter.mesh, self._scale(cost)
+        best = [cost, start]
+        target = np.clip(mesh.average(gaps.best), 0, 1)
+        worst = mesh.gather(gaps.gap) / mesh.spans
+        for trial in (target, np.where(worst > 0.5 * worst.max(), target, start)):
+            if (tried := self._cost(trial)) < best[0]:
+                best = [tried, trial]
+        # In these units each unknown has a curvature near 1, or reaches its bound in one step.
+        stiffness = mesh.gather(gaps.curvature) + np.abs(slope)
+        typical = stiffness.sum() / mesh.spans.sum() or scale / mesh.spans.sum()
+        units = np.sqrt((stiffness + _LEAST_STIFFNESS * typical * mesh.spans) / scale)
+
+        def objective(scaled: Array) -> tuple[float, Array]:
+            unknowns = np.clip(scaled / units, 0, 1)
+            if math.isinf(tried := self._cost(unknowns)):
+                return 1.0, np.zeros(mesh.size)
+            if tried < best[0]:
+                best[:] = tried, unknowns
+            return (tried - cost) / scale, self._slope() / (units * scale)
+
+        options = {
+            "maxiter": steps,
+            "maxfun": 2 * steps,
+            "ftol": least_gain,
+            "gtol": 0,
+            "maxls": 12,
+        }
+        minimize(
+            objective, best[1] * units, jac=True, method="L-BFGS-B", bounds=Bounds(0, units),
+            options={**options, "maxcor": 15},
+        )  # fmt: skip
+        return best[0], best[1]
+
+    def _gradient_error(self, unknowns: Array) -> float:
+        """The costates jump where a state crosses a threshold in a rate, which they do not know."""
+        if not self._shooter.equations.has_thresholds:
+            return 0.0
+        direction, step = np.where(unknowns < 0.5, 1.0, -1.0), 1e-4
+        cost = self._cost(unknowns + step / 2 * direction)
+        slope = self._slope() @ direction if cost < math.inf else math.nan
+        change = (self._cost(unknowns + step * direction) - self._cost(unknowns)) / step
+        return abs(change - slope) / max(abs(change), abs(slope), 0.1 * self._scale(cost))
+
+
+def _parts(gap: Array, aim: float) -> Array:
+    """Into how many parts to cut each cell. A gap falls with the square of that number."""
+    root = np.cbrt(np.maximum(gap, 0))
+    return np.asarray(np.clip(np.round(root * np.sqrt(2 * root.sum() / aim)), 1, 4), np.int64)

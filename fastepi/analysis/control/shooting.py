@@ -1,0 +1,146 @@
+"""The cost of a control on a mesh, and its exact gradient."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastepi_kernels.shooting import sweeps
+from fastepi_kernels.system import Frame
+from fastepi_kernels.tableaux import TSIT5
+
+from .equations import Equations
+from .mesh import Array, Mesh
+
+_MOST_NUMBERS = 1 << 26  # in the record of a run's stages
+_MOST_STEPS = 500_000
+# Step times fastest rate. The method is stable to 3.5; the costates need to be accurate too.
+_REACH = 2.0
+
+
+@dataclass(frozen=True)
+class Path:
+    """A run's steps. States and costates are steps x (start, end) x n."""
+
+    times: Array
+    lengths: Array
+    cells: NDArray[np.int64]
+    controls: Array  # steps x controls
+    middles: Array  # of each step's cell
+    states: Array
+    costates: Array
+
+    def points(self) -> Array:
+        """The compiled functions' inputs at both ends of each step."""
+        times = np.stack([self.times, self.times + self.lengths], axis=1)[..., None]
+        fixed = np.repeat(np.column_stack([self.controls, self.middles])[:, None], 2, axis=1)
+        parts = [self.states, fixed[..., :-1], times, fixed[..., -1:], self.costates]
+        return np.concatenate([*parts, np.ones_like(times)], axis=-1)
+
+
+class Shooter:
+    def __init__(self, equations: Equations, rtol: float, longest: float) -> None:
+        self.equations, self.rtol, self._cap = equations, rtol, longest
+        self.runs, self.too_stiff = 0, False
+        n = self._n = len(equations.states)
+        self._row = np.append(
+            np.zeros(len(equations.inputs) + n + 1), [*equations.constants.values()]
+        )
+        self._out = np.zeros(n + 1 + len(equations.controls))
+        self._k = np.zeros((7, n + 1))
+        self._tableau = np.zeros((8, 8))
+        for i, weights in enumerate([*TSIT5.a[:7], TSIT5.errors[0]]):
+            self._tableau[i, : len(weights)] = weights
+        self._tableau[:7, 7] = TSIT5.nodes[:7]
+        self._frames = np.zeros((4, len(Frame)), np.int64)
+        self._calls = np.zeros((4, 2), np.int64)
+        self._workspaces = [function.kernel.workspace() for function in equations.functions]
+        for i, function in enumerate(equations.functions):
+            self._frames[i, [Frame.WORKSPACE, Frame.ROWS, Frame.RESULTS]] = [
+                array.ctypes.data for array in (self._workspaces[i], self._row, self._out)
+            ]
+            self._frames[i, Frame.MEMBERS] = 1
+            self._calls[i] = function.kernel.address, self._frames[i].ctypes.data
+        self._limits = (np.zeros(1), np.full(1, longest))
+        self._make_room(2048)
+
+    def _make_room(self, steps: int) -> None:
+        self._stages, self._steps = np.empty((steps, 7, self._n)), np.empty((steps, 3))
+        self._costates = np.empty((steps, 2, self._n))
+
+    def use(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self._jumps = np.isin(mesh.nodes[:-1], self.equations.event_days)
+        self._before = np.empty((len(mesh.lengths), self._n))
+        times, limits = self._limits
+        first, last = (
+            np.searchsorted(times, t, "right") - 1 for t in (mesh.nodes[:-1], mesh.middles)
+        )
+        self._longest = np.minimum(np.minimum.reduceat(limits, first), limits[last])
+
+    def cost(self, controls: Array) -> float:
+        """Infinite if the run fails."""
+        self.runs += 1
+        self._controls = np.ascontiguousarray(controls)
+        self._common = (
+            self._calls, self._row, self._out, self._tableau, self.mesh.nodes, self._controls,
+            self._jumps,
+        )  # fmt: skip
+        while True:
+            y = np.append(self.equations.initial, 0.0)
+            self._count = sweeps.forward(
+                *self._common, self._longest, self.rtol, y, self._k, self._before, self._stages,
+                self._steps,
+            )  # fmt: skip
+            room = min(4 * len(self._steps), _MOST_STEPS, _MOST_NUMBERS // (9 * self._n))
+            if self._count != sweeps.OUT_OF_ROOM or room <= len(self._steps):
+                break
+            self._make_room(room)
+        self.too_stiff |= self._count == sweeps.OUT_OF_ROOM
+        ending = self.equations.ending
+        self._end = ending(y[:-1]) if ending else np.zeros(len(y))
+        cost = float(y[-1] + self._end[0])
+        return cost if self._count > 0 and math.isfinite(cost) else math.inf
+
+    def gradient(self) -> Array:
+        """Of the last cost, which must be finite: cells x controls."""
+        gradient = np.zeros_like(self._controls)
+        sweeps.backward(
+            *self._common, self._end[1:].copy(), self._k, self._before, self._stages,
+            self._steps[: self._count], self._costates, gradient,
+        )  # fmt: skip
+        return gradient
+
+    def path(self) -> Path:
+        """Of the last gradient."""
+        times, lengths, cells = self._steps[: self._count].T.copy()
+        index = cells.astype(np.int64)
+        states, costates = self._stages[: self._count, ::6], self._costates[: self._count]
+        middles = self.mesh.middles[index]
+        return Path(
+            times, lengths, index, self._controls[index], middles, states.copy(), costates.copy()
+        )
+
+    def limit_steps(self) -> None:
+        """Keep later steps short enough for the fastest rates along the last run.
+
+        Error control alone misses a fast rate of a state at rest, whose costate would explode.
+        """
+        n, path = self._n, self.path()
+        points = path.points()[:, 0]
+        points[:, -1] = 0.0
+        vector = np.broadcast_to(np.cos(np.arange(n) + 1.0), (len(points), n))
+        growth = []
+        with np.errstate(all="ignore"):
+            for _ in range(12):
+                points[:, -n - 1 : -1] = vector
+                vector = self.equations.call(sweeps.RATES_PULLBACK, points)[:, :n]
+                growth.append(np.abs(vector).max(axis=1))
+                vector = vector / growth[-1][:, None]
+            fastest = np.nan_to_num(np.exp(np.log(growth[-6:]).mean(axis=0)), posinf=0.0)
+            limits = np.clip(_REACH / fastest, self.mesh.nodes[-1] / _MOST_STEPS, self._cap)
+        self._limits = (path.times, limits)
+        self.use(self.mesh)

@@ -1,0 +1,1 @@
+"""Runs under piecewise constant inputs, and their exact derivatives."""
