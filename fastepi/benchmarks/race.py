@@ -14,10 +14,11 @@ from .peers import Contender, Run, contender
 from .problem import Problem
 from .workloads import Array, Workload
 
-_LOOSEST, _TIGHTEST, _PER_DECADE = 2, 14, 4  # tolerances are 10 ** -(rung / _PER_DECADE)
+_TIGHTEST, _PER_DECADE = 14, 4  # tolerances are 10 ** -(rung / _PER_DECADE)
 _REFERENCE_TOLERANCE = 1e-13
+_FINALISTS = 3
 _ROUNDS = 7
-_SECONDS_A_ROUND = 0.15
+_SECONDS_A_ROUND = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ class _Search:
 
     def loosest(self, variant: tuple[Any, ...]) -> None:
         """Home in on the loosest tolerance that is accurate enough: error goes roughly with it."""
-        fails, passes = _LOOSEST * _PER_DECADE - 1, _TIGHTEST * _PER_DECADE + 1
+        fails = round(-math.log10(self.entrant.loosest) * _PER_DECADE) - 1
+        passes = _TIGHTEST * _PER_DECADE + 1
         rung = round(-math.log10(self._workload.error) * _PER_DECADE)
         while passes - fails > 1:
             rung = min(max(rung, fails + 1), passes - 1)
@@ -91,17 +93,19 @@ class _Search:
             decades = min(max(math.log10(error / self._workload.error + 1e-9), -2), 2)
             rung += round(decades * _PER_DECADE)
 
-    def quickest(self) -> Trial | None:
-        good = [trial for trial in self.trials if trial.error <= self._workload.error]
-        return min(good, key=lambda trial: trial.microseconds, default=None)
-
-    def best(self) -> Trial:
+    def finalists(self) -> list[Trial]:
+        """The few quickest accurate settings: one timing is too noisy to choose among them."""
         for variant in self.entrant.variants:
             self.loosest(variant)
-        if found := self.quickest():
+        if accurate := self._accurate():
             for batch in self.entrant.batches[1:]:
-                self.measure(found.variant, found.tolerance, batch)
-        return self.quickest() or min(self.trials, key=lambda trial: trial.error)
+                self.measure(accurate[0].variant, accurate[0].tolerance, batch)
+        return self._accurate()[:_FINALISTS] or [min(self.trials, key=lambda trial: trial.error)]
+
+    def _accurate(self) -> list[Trial]:
+        good = [trial for trial in self.trials if trial.error <= self._workload.error]
+        loosest = {(t.variant, t.batch): t for t in sorted(good, key=lambda t: t.tolerance)}
+        return sorted(loosest.values(), key=lambda trial: trial.microseconds)
 
     def ladder(self, variant: tuple[Any, ...], batch: int) -> None:
         for decade in range(3, 13):
@@ -122,29 +126,33 @@ def race(
             ("rosenbrock" if workload.stiff else "dop853", 0), _REFERENCE_TOLERANCE, 1
         )
         reference = exact(workload.sample(Contender.members))
-        searches, best = {}, {}
+        trials, finalists = [], []
         for peer in ("fastepi", *peers):
             name = peer if isinstance(peer, str) else type(peer).__name__
             announce(name)
             entrant = contender(peer, problem) if isinstance(peer, str) else peer
-            search = searches[name] = _Search(name, entrant, reference)
-            best[name] = search.best()
-            for variant in entrant.variants if name == "fastepi" else [best[name].variant]:
-                if ladders:
-                    search.ladder(variant, best[name].batch)
-        best = _side_by_side(workload, best, searches)
-    return Race(best, [trial for search in searches.values() for trial in search.trials])
+            search = _Search(name, entrant, reference)
+            quickest = search.finalists()
+            finalists += [(entrant, trial) for trial in quickest]
+            drawn = entrant.variants if name == "fastepi" else {t.variant for t in quickest}
+            for variant in drawn if ladders else ():
+                search.ladder(variant, quickest[0].batch)
+            trials += search.trials
+        timed = _side_by_side(workload, finalists)
+    best = {
+        name: min((t for t in timed if t.solver == name), key=lambda t: t.microseconds)
+        for name in dict.fromkeys(trial.solver for trial in timed)
+    }
+    return Race(best, trials)
 
 
-def _side_by_side(
-    workload: Workload, best: dict[str, Trial], searches: dict[str, _Search]
-) -> dict[str, Trial]:
+def _side_by_side(workload: Workload, finalists: list[tuple[Contender, Trial]]) -> list[Trial]:
     """Take turns, so that a busy spell of the machine falls on all alike."""
-    runs = {}
-    for name, trial in best.items():
-        entrant = searches[name].entrant
+    runs = []
+    for entrant, trial in finalists:
         repeats = min(max(int(_SECONDS_A_ROUND * 1e6 / trial.microseconds / entrant.members), 1), 8)
         run = entrant.prepare(trial.variant, trial.tolerance, trial.batch)
-        runs[name] = run, np.tile(workload.sample(entrant.members), (repeats, 1))
-    rounds = [{name: _timed(*runs[name])[1] for name in best} for _ in range(_ROUNDS)]
-    return {n: replace(trial, microseconds=min(r[n] for r in rounds)) for n, trial in best.items()}
+        runs.append((run, np.tile(workload.sample(entrant.members), (repeats, 1))))
+    rounds = np.array([[_timed(*run)[1] for run in runs] for _ in range(_ROUNDS)])
+    least = rounds.min(axis=0).tolist()
+    return [replace(t, microseconds=time) for (_, t), time in zip(finalists, least, strict=True)]

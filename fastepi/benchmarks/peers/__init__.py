@@ -29,6 +29,7 @@ Run = Callable[[Array], Array]  # members x varied -> each member's counted inte
 class Contender(ABC):
     variants: Sequence[tuple[Any, ...]]  # settings that change the error, besides the tolerance
     batches: Sequence[int] = (1,)  # settings that change only the speed
+    loosest = 1e-2  # tolerance
     members = 512  # how many the error is measured on
 
     def __init__(self, problem: Problem) -> None:

@@ -11,7 +11,9 @@ from . import ABSOLUTE, Contender, Run
 class Adapter(Contender):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        methods = ("auto", "rosenbrock") if problem.workload.stiff else ("tsit5", "dop853")
+        methods = ("auto",) if problem.workload.stiff else ("tsit5", "dop853")
+        if problem.workload.keep == "waves":
+            self.loosest = 1e-4  # a wave count tightens anything looser to this
         self.variants = [(method, absolute) for method in methods for absolute in ABSOLUTE]
 
     def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:
