@@ -69,7 +69,9 @@ def peers() -> list[Contender]:
         class heyoka(taylor.Adapter):
             members = 128
 
-        found.append(heyoka(Problem(WORKLOAD)))
+        unrolled = heyoka(Problem(WORKLOAD))
+        unrolled._compact = False  # slower to compile, but over twice as fast at this size
+        found.append(unrolled)
     return found
 
 

@@ -159,6 +159,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         cause, _, place = str(error).removesuffix(")").partition(" (at ")
         number = re.match(r"line (\d+)", place)
         line = f" in {shorten(text.split(chr(10))[int(number[1]) - 1].strip())!r}" if number else ""
+        if "\\xa0" in line:  # as `repr` shows it
+            line += "; retype its no-break space, which pasting from a web page can bring"
         raise InputError(f"not valid TOML: {cause}{line}", place or None, str(path)) from None
     return document
 

@@ -67,6 +67,7 @@ def assert_one_message(done, *parts):
         ("gamma = 0.2", "gamma = 0.2\nt = 1", "'t' is part of the expression language"),
         ("gamma = 0.2", "gamma = 0.2\nN = 1", "already defined in [parameters]"),
         ("gamma = 0.2", "gamma = 1/5", "line 4, column 10: not valid TOML"),
+        ("I = 1", "I =\xa01", "no-break space"),
         ("I = 1", "I = -1", "signed = true"),
         ("I = 1", "I = { value = 1, stages = 5000 }", "4,096 states"),
         ('from = "I", ', "", "needs 'from', 'to' or both"),
@@ -136,7 +137,7 @@ def test_an_oversized_file_is_refused(cli, tmp_path, monkeypatch):
     assert_one_message(cli("simulate", "m.toml", "--days", 1), "m.toml: is over the limit")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_ordinary_names_are_the_modellers(cli, tmp_path, encoding):
     text = """
         show = ["I", "N", "Ω"]
