@@ -16,7 +16,7 @@ Read = Callable[[str | float], Field]
 
 
 def labelled(value: Any) -> Any:
-    """A labelled vector or a data frame as tables by label, and a list typed as text as that list."""
+    """A series or a data frame as tables by label, and a list typed as text as that list."""
     if isinstance(value, str) and value.lstrip().startswith("["):
         try:
             return json.loads(value)
