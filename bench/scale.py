@@ -20,7 +20,7 @@ from fastepi.ensemble.running.job import ChunkWork, Job
 WAVES = Path(__file__).resolve().parents[1] / "studies/sardar2022/waves.toml"
 # A shorter run than the wave study's 424 days keeps 10^7 members brief, and shows overheads more.
 GROWTH_DAYS = 60
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+DASHBOARDS = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
 
 
 def show(what, figure, target=""):
@@ -101,12 +101,12 @@ def cores(folder):
     timed_run(waves(64), folder, 1)
     one, two = (timed_run(study, folder, workers, workers=workers) for workers in (1, 2))
     show("two threads, over one", f"{one / two:.2f}", "at least 1.8")
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
-        with Client(cluster) as client:
-            timed_run(waves(2**12), folder, 1, client=client)
-            processes = timed_run(study, folder, client=client)
-            tasks = 500
-            each = seconds(lambda: client.gather([client.submit(abs, i) for i in range(tasks)]))
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **DASHBOARDS)
+    with cluster, Client(cluster) as client:
+        timed_run(waves(2**12), folder, 1, client=client)
+        processes = timed_run(study, folder, client=client)
+        tasks = 500
+        each = seconds(lambda: client.gather([client.submit(abs, i) for i in range(tasks)]))
     show("two worker processes, over two threads", f"{two / processes:.2f}", "at least 0.85")
     show("  an empty dask task, submitted and gathered", f"{1e3 * each / tasks:.1f} ms")
     store = fastepi.open_store(folder / "timed.zarr")

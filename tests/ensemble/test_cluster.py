@@ -97,20 +97,20 @@ def test_a_cluster_writes_the_same_files(cluster, tmp_path, monkeypatch, kind):
     )
     for name in ("sir.toml", "study.toml"):
         (tmp_path / name).unlink()
-    submit, tasks, done, in_flight = cluster.client.submit, [], [], []
+    submit, tasks, done, in_flight = cluster.client.map, [], [], []
 
     def watched(function, *arguments, **options):
-        tasks.append(len(json.dumps(arguments)))
+        tasks.extend(len(json.dumps(task)) for task in zip(*arguments, strict=True))
         in_flight.append(len(tasks) - len(done[1:]))
         return submit(function, *arguments, **options)
 
-    monkeypatch.setattr(cluster.client, "submit", watched)
+    monkeypatch.setattr(cluster.client, "map", watched)
     monkeypatch.setattr(cluster_module, "_LEAST_IN_FLIGHT", 1)
     monkeypatch.chdir(tmp_path)
     run(study, "s", client=cluster.client, progress=lambda *call: done.append(call))
     run(study, "local")
     assert files(tmp_path / "s") == files(tmp_path / "local")
-    assert (len(tasks), max(in_flight)) == (20, 6)
+    assert (len(tasks), max(in_flight)) == (20, 12)
     assert max(tasks) < 400
     assert cluster.client.status == "running"
     assert all((cluster.folder / f"{worker}/cache/kernels").is_dir() for worker in (1, 2))

@@ -19,26 +19,43 @@ class _Table(Schema):
     n: Whole = Field(ge=1)
 
 
-def _mix(x: NDArray[Any]) -> NDArray[Any]:
-    """The finaliser of SplitMix64."""
-    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> 31)
+def _mix(x: NDArray[Any], key: np.uint64, bits: int, scratch: Words) -> NDArray[Any]:
+    """The top bits, at most 31, of SplitMix64's finaliser of x + key, left in `scratch`.
+
+    On a dask worker every large temporary array is fresh memory, which costs more than this does.
+    """
+    mixed, shifted = scratch[:2, : len(x)]
+    np.add(x, key, out=mixed)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed ^= np.right_shift(mixed, shift, out=shifted)
+        mixed *= np.uint64(factor)
+    return np.asarray(np.right_shift(mixed, 64 - bits, out=mixed))
 
 
-def _permute(index: Words, n: int, keys: Words) -> Words:
-    """A keyed permutation of range(n): a Feistel network, reapplied until it lands in range."""
-    bits = max((n - 1).bit_length(), 4)
+def _scramble(x: NDArray[Any], bits: int, keys: Words, scratch: Words) -> None:
+    """A Feistel network: a keyed permutation of numbers of that many bits, in place."""
     low, high = bits // 2, bits - bits // 2
-    result, pending = index.copy(), np.arange(len(index))
+    right = np.bitwise_and(x, (1 << low) - 1, out=scratch[2, : len(x)])
+    x >>= low
+    for first, second in keys.reshape(-1, 2):
+        x ^= _mix(right, first, high, scratch)
+        right ^= _mix(x, second, low, scratch)
+    x <<= low
+    x |= right
+
+
+def _permute(index: Words, n: int, keys: Words, scratch: Words) -> Words:
+    """A keyed permutation of range(n): `_scramble`, reapplied until it lands in range."""
+    bits, result = max((n - 1).bit_length(), 4), scratch[3]
+    result[:] = index
+    _scramble(result, bits, keys, scratch)
+    pending = np.flatnonzero(result >= n)
     while len(pending):
-        left, right = result[pending] >> low, result[pending] & ((1 << low) - 1)
-        for first, second in keys.reshape(-1, 2):
-            left ^= _mix(right + first) >> (64 - high)
-            right ^= _mix(left + second) >> (64 - low)
-        result[pending] = (left << low) | right
-        pending = pending[result[pending] >= n]
-    return result
+        again = result[pending]
+        _scramble(again, bits, keys, scratch)
+        result[pending] = again
+        pending = pending[again >= n]
+    return np.asarray(result)
 
 
 class LatinHypercube(Design):
@@ -54,13 +71,17 @@ class LatinHypercube(Design):
 
     def rows(self, start: int, stop: int) -> Array:
         index = np.arange(start, stop, dtype=np.uint64)
-        columns = []
-        for keys in self._keys:
-            jitter = (
-                (_mix(index * np.uint64(0x9E3779B97F4A7C15) + keys[0]) >> 48) + 0.5
-            ) * 2.0**-16
-            columns.append((_permute(index, self.n, keys[1:]) + jitter) / self.n)
-        return to_values(np.array(columns).T, self._vary)
+        spread, scratch = (
+            index * np.uint64(0x9E3779B97F4A7C15),
+            np.empty((4, len(index)), np.uint64),
+        )
+        unit = np.empty((len(self.names), len(index)))
+        for column, keys in zip(unit, self._keys, strict=True):
+            np.add(_mix(spread, keys[0], 16, scratch), 0.5, out=column)
+            column *= 2.0**-16
+            column += _permute(index, self.n, keys[1:], scratch)
+        unit /= self.n
+        return to_values(unit.T, self._vary)
 
 
 def read_design(table: Mapping[str, Any], context: DesignContext) -> LatinHypercube:

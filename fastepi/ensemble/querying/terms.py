@@ -148,7 +148,7 @@ class Vocabulary:
                 if coords
                 else f"{name!r} is a single number, and takes no [...]"
             )
-        index = (slice(None), *map(self._position, coords, labels))
+        index: Any = (slice(None), *map(self._position, coords, labels))
         title = f"{name}[{','.join(labels)}]" if labels else name
         return Term(title, lambda block: block[name][index], "u1" if name == "status" else "f8")
 

@@ -23,9 +23,10 @@ from ..storage.header import Header
 from ..storage.layout import LOCK
 
 _CONNECT_SECONDS = 10
-_TASKS_PER_THREAD = 3
+_TASKS_PER_THREAD = 6
 _LEAST_IN_FLIGHT = 16
 _RECOUNT_SECONDS = 2.0
+_GATHER_SECONDS = 1.0
 
 
 def _remote_call() -> Callable[..., tuple[str, Any]]:
@@ -91,16 +92,17 @@ class Cluster:
             while True:
                 if time.monotonic() - counted_at > _RECOUNT_SECONDS:
                     limit, counted_at = self._limit(), time.monotonic()
-                for chunk, kept in islice(waiting, max(limit - len(in_flight), 0)):
-                    arguments = *common, chunk, kept and asdict(kept)
-                    future = self._client.submit(
-                        self._call, *arguments, key=f"fastepi-{run}-{chunk}", priority=-chunk
-                    )
-                    in_flight[future.key] = future
-                    future.add_done_callback(finished.put)
+                # In batches: each call to the scheduler costs milliseconds.
+                if 2 * len(in_flight) <= limit:
+                    batch = list(islice(waiting, limit - len(in_flight)))
+                    tasks = [(*common, chunk, kept and asdict(kept)) for chunk, kept in batch]
+                    keys = [f"fastepi-{run}-{chunk}" for chunk, _ in batch]
+                    for future in self._submit(tasks, keys) if batch else ():
+                        in_flight[future.key] = future
+                        future.add_done_callback(finished.put)
                 if not in_flight:
                     return
-                ready = _take_all(finished)
+                ready = _take(finished, enough=max(len(in_flight) // 4, 1))
                 for answer in self._client.gather([in_flight.pop(f.key) for f in ready]):
                     done(Record(**_accepted(answer, "a worker")))
         except distributed.KilledWorker as error:
@@ -115,6 +117,9 @@ class Cluster:
                 with suppress(OSError):
                     self._client.cancel(list(in_flight.values()))
 
+    def _submit(self, tasks: list[tuple[Any, ...]], keys: list[str]) -> Any:
+        return self._client.map(self._call, *zip(*tasks, strict=True), key=keys)
+
     def _limit(self) -> int:
         """Workers come and go, so their threads are counted again and again."""
         if self._client.status != "running":
@@ -126,12 +131,14 @@ class Cluster:
         return max(_TASKS_PER_THREAD * threads, _LEAST_IN_FLIGHT)
 
 
-def _take_all(finished: "queue.SimpleQueue[Any]") -> list[Any]:
-    ready = []
+def _take(finished: "queue.SimpleQueue[Any]", enough: int) -> list[Any]:
+    """The tasks that have finished, after a short wait for there to be enough."""
+    ready: list[Any] = []
+    deadline = time.monotonic() + _GATHER_SECONDS
     with suppress(queue.Empty):
-        ready.append(finished.get(timeout=_RECOUNT_SECONDS))
         while True:
-            ready.append(finished.get_nowait())
+            wait = max(deadline - time.monotonic(), 0) if len(ready) < enough else 0
+            ready.append(finished.get(timeout=wait))
     return ready
 
 

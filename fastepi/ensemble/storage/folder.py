@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 from ...errors import FastepiError, InputError
 
 PARTIAL = ".partial"
-Item, Value = TypeVar("Item"), TypeVar("Value")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 class Folder(ABC):
