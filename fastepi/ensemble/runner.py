@@ -55,7 +55,7 @@ def run_ensemble(study: Study, path: StorePath, options: RunOptions) -> Store:
     except OSError as error:
         if error.errno in (errno.EROFS, errno.EACCES, errno.EPERM) and plan.existing:
             store = Store._after_run(folder, plan.header(), plan.study, None)
-            if store._verified().completed == store.members:
+            if store._verified().completed == store.members and not store._verified().damage:
                 return store
         raise FastepiError(
             f"{folder.name}: cannot be written: {error.strerror or error}. Finished members are "

@@ -206,6 +206,18 @@ def test_damage_is_named_and_repaired(tmp_path, undisturbed, counted, key, harm)
     assert files(path) == files(whole)
 
 
+def test_lost_labels_are_named_and_repaired(tmp_path, undisturbed, counted):
+    study, whole = undisturbed
+    path = shutil.copytree(whole, tmp_path / "s")
+    (path / "time/c/0").unlink()
+    with pytest.raises(InputError, match="time/c/0"):
+        fastepi.open_store(path)._require_complete()
+    with pytest.warns(FastepiWarning, match="repairing"):
+        run(study, path)
+    assert not counted
+    assert files(path) == files(whole)
+
+
 def test_no_reader_takes_damage_for_data(tmp_path, undisturbed, cli):
     study, whole = undisturbed
     path = shutil.copytree(whole, tmp_path / "s")

@@ -98,7 +98,7 @@ def test_strata_scenarios_and_tiny_values_are_kept(tmp_path):
     assert store._spec("end") == OutputSpec(
         {"scenario": ["baseline", "slow"], "age": ["young", "old"]}
     )
-    table = store.query("rate[old] > 0.7 and end[slow, young] > 0", "end[slow]").to_pandas()
+    table = store.query("rate[old] > 0.7 and end['slow', young] > 0", "end[slow]").to_pandas()
     assert list(table) == ["end[slow,young]", "end[slow,old]"]
     np.testing.assert_allclose(table["end[slow,young]"], [np.exp(-10)] * 3, rtol=1e-4)
     np.testing.assert_allclose(store.simulate([3]).y, plain.left[[3]], rtol=1e-4)

@@ -16,7 +16,7 @@ def _pairs(table: dict[str, Any]) -> list[str]:
 
 def _state(facts: dict[str, Any]) -> str:
     if facts["damaged"]:
-        return f"damaged in {len(facts['damaged']):,} of {facts['chunks']:,} chunks"
+        return f"damaged in {len(facts['damaged']):,} chunk(s)"
     if not facts["complete"]:
         return "unfinished; run the study again to finish it"
     return "complete, checksums verified" if facts["verified"] else "complete, not verified"

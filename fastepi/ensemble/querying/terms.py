@@ -21,6 +21,7 @@ from ..storage.chunks import Record
 if TYPE_CHECKING:
     from ..store import Store
 
+_LABEL = re.compile(r"""\s*"[^"]*"\s*|\s*'[^']*'\s*|[^,]+""")
 _INDEXED = re.compile(r"([^\W\d]\w*)\s*\[([^\[\]]*)\]")
 
 
@@ -178,4 +179,5 @@ class Vocabulary:
 
 
 def _labels(text: str) -> list[str]:
-    return [label.strip().strip("'\"") for label in text.split(",")]
+    """A label that has a comma in it goes in quotes."""
+    return [label.strip().strip("'\"") for label in _LABEL.findall(text)]

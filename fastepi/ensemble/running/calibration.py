@@ -12,6 +12,7 @@ from ..study import Study
 _SAMPLE = 128
 _SAMPLE_BYTES = 2**25
 _STRETCHES = 8
+_AT_ONCE = 32
 _TIGHTENING = 100
 _NUDGE = 2.0**-48
 
@@ -47,6 +48,12 @@ def _integrators(evaluator: Any) -> list[Integrator]:
     return [part.integrator for part in parts if part.integrator]
 
 
+def _outputs(evaluator: Any, rows: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    """A few members at a time, so that Ctrl-C is heard."""
+    parts = [evaluator(rows[i : i + _AT_ONCE]).values for i in range(0, len(rows), _AT_ONCE)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
     evaluator = study._evaluator
@@ -58,7 +65,7 @@ def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     for tight_one, usual_one in zip(_integrators(tighter), _integrators(evaluator), strict=True):
         tight_one.method = usual_one.method
     rows = _sample(study, min(_SAMPLE, max(_SAMPLE_BYTES // member_bytes, 1)))
-    usual, tight = evaluator(rows).values, tighter(_nudged(study, rows)).values
+    usual, tight = _outputs(evaluator, rows), _outputs(tighter, _nudged(study, rows))
     errors = {}
     with np.errstate(all="ignore"):
         for name in usual:

@@ -115,11 +115,13 @@ def _require_expendable(study: Study, folder: Folder) -> None:
     """A slip such as `-o . --overwrite` must not cost the user their work."""
     if not isinstance(folder, LocalFolder):
         return
+    table = study._table("design").get("file")
     precious = {
         "the working directory": Path.cwd(),
         "the home directory": Path("~").expanduser(),
         "the study file": study._path,
         "the model file": study.model._file,
+        "the design's table": table and study._folder / table,
     }
     for what, path in precious.items():
         if path and Path(path).exists() and Path(path).resolve().is_relative_to(folder.path):

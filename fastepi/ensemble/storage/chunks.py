@@ -17,6 +17,7 @@ from .header import Header
 from .layout import RECORDS, STATUS
 
 Columns = Mapping[str, NDArray[Any]]
+_REPAIR = "run the study again to repair it"
 
 
 class DamageError(InputError):
@@ -119,16 +120,27 @@ class Chunks:
         numbers = (int(name) for name in self.folder.names(RECORDS) if name.isdecimal())
         begun = sorted(chunk for chunk in numbers if chunk in self.layout.chunks)
         found = list(self.folder.map(inspect, begun))
+        damage = [error for error in found if isinstance(error, DamageError)]
         return Survey(
             {record.chunk: record for record in found if isinstance(record, Record)},
-            [error for error in found if isinstance(error, DamageError)],
+            damage + (self._damaged_labels() if verify and begun else []),
         )
+
+    def _damaged_labels(self) -> list[DamageError]:
+        """fastepi takes a dimension's labels from the root, but other readers need these files."""
+        keys = (f"{dim}/c/0" for dim in self.layout.dimensions)
+        cause = "damaged chunk of labels: this file is missing or fails its checksum"
+        return [
+            DamageError(f"{cause}; {_REPAIR}", key, self.folder.name)
+            for key in keys
+            if not codec.is_intact(self.folder.read(key) or b"")
+        ]
 
     def _damage(self, key: str, chunk: int, fault: str) -> DamageError:
         span = self.layout.span(chunk)
         return DamageError(
             f"damaged chunk {chunk} (members {span[0]:,} to {span[-1]:,}): this file {fault}; "
-            "run the study again to repair it",
+            f"{_REPAIR}",
             key,
             self.folder.name,
         )

@@ -66,10 +66,15 @@ def _is_worth_compressing(values: NDArray[Any]) -> bool:
     return len(packed) < _WORTH_COMPRESSING * trial.nbytes
 
 
+def is_intact(content: bytes) -> bool:
+    body = np.frombuffer(content, np.uint8)[:-4]
+    return len(body) > 0 and checksum(body) == int.from_bytes(content[-4:], "little")
+
+
 def decode(content: bytes, into: NDArray[Any]) -> bool:
     """Fill `into` from a chunk's file. False if the file is not a sound chunk of that size."""
     body = np.frombuffer(content, np.uint8)[:-4]
-    if len(body) < _FRAME.size or checksum(body) != int.from_bytes(content[-4:], "little"):
+    if len(body) < _FRAME.size or not is_intact(content):
         return False
     *_, plain_size, _, packed_size = _FRAME.unpack_from(content)
     if (plain_size, packed_size) != (into.nbytes, len(body)):
