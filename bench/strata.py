@@ -69,9 +69,7 @@ def peers() -> list[Contender]:
         class heyoka(taylor.Adapter):
             members = 128
 
-        unrolled = heyoka(Problem(WORKLOAD))
-        unrolled._compact = False  # slower to compile, but over twice as fast at this size
-        found.append(unrolled)
+        found.append(heyoka(Problem(WORKLOAD)))
     return found
 
 

@@ -21,7 +21,7 @@ from ..model.expr import (
 )
 from ..model.model import Model
 from .lowering import lower
-from .magnitude import magnitude
+from .magnitude import cancelling
 from .matrices import Matrices
 from .rearrange import rearrange
 from .reducers import Reducers, initial_input, slot
@@ -49,7 +49,7 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
     slopes = directional(peaks, {**along, "t": ONE})
     dynamic = {
         "rates": rates,
-        "magnitudes": [magnitude(x, states) for x in rates[len(states) :]],
+        "magnitudes": [cancelling(x, states) for x in rates[len(states) :]],
         "branches": timing.branches,
         "jump": _jump(model),
         "marks": [

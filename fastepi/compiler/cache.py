@@ -66,11 +66,11 @@ class Kernel:
         self._call(local.address)
 
 
-def load_kernel(emit: Callable[..., None], *contents: Any) -> Kernel:
+def load_kernel(emit: Callable[..., None], *contents: Any, live_values: int = 0) -> Kernel:
     """The kernel that `emit(emitter, frame, *contents)` writes; `contents` is plain data."""
     from fastepi_kernels.target import lane_count
 
-    width = lane_count()
+    width = lane_count(live_values)
     identity = repr((_toolchain(), width, emit.__name__, contents))
     key = hashlib.sha256(identity.encode()).hexdigest()[:40]
     if key not in _kernels:

@@ -99,12 +99,13 @@ class _Pass:
     """One method's kernel, with the arguments that do not change between runs."""
 
     def __init__(self, owner: Integrator, method: str) -> None:
-        from fastepi_kernels.integrator import emit_integrator
+        from fastepi_kernels.integrator import METHODS, emit_integrator
 
         solver = owner.solver
         assembly = assemble(owner.model, owner.reducers, owner.varied, method == "rosenbrock")
         self.system, self._points = assembly.system, owner.points
-        self.kernel = load_kernel(emit_integrator, self.system, method)
+        stage_values = self.system.components * len(METHODS[method].a)
+        self.kernel = load_kernel(emit_integrator, self.system, method, live_values=stage_values)
         self._data_rows = max(self.system.grid.reads("datum"), default=-1) + 1
         values = {owner.input_symbol(name): value for name, value in owner.model._inputs.items()}
         values |= {RTOL.value: owner.rtol, ATOL.value: solver.atol}

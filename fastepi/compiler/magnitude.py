@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..model.expr import Expr, build, depending_on, walk, where
+from ..model.expr import ZERO, Expr, build, depending_on, walk, where
 
 
 def magnitude(x: Expr, states: Iterable[str]) -> Expr:
@@ -28,3 +28,9 @@ def magnitude(x: Expr, states: Iterable[str]) -> Expr:
         elif f.op == "where":
             sizes[f] = where(f.args[0], size(f.args[1]), size(f.args[2]))
     return size(x)
+
+
+def cancelling(x: Expr, states: Iterable[str]) -> Expr:
+    """The magnitude of an x that holds a difference; otherwise 0, as x is its own measure."""
+    size = magnitude(x, states)
+    return ZERO if size is build("abs", x) else size

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from fastepi_kernels.system import MATRIX_ROW_BLOCK
 
-from ..model.expr import ONE, ZERO, Expr, evaluate, node
+from ..model.expr import ONE, ZERO, Expr, build, evaluate, node, walk
 
 SMALLEST_SIDE = 6
+_MOST_TERMS = 16
 
 
 class Matrices:
@@ -20,20 +21,49 @@ class Matrices:
         self._numbers: dict[tuple[Expr, ...], int] = {}
         self._rows: list[list[tuple[Expr, ...]]] = []
 
-    def split(self, weights: Sequence[Expr]) -> tuple[Expr, tuple[Expr, ...], dict[int, Expr]]:
-        """`weights` as a common factor times a shared row, and the entries that do not fit."""
-        parts = [self._factor(weight) for weight in weights]
-        common = Counter(own for _, own in parts).most_common(1)[0][0]
-        row = tuple(shared if own is common else ZERO for shared, own in parts)
-        return common, row, {j: weights[j] for j, (_, own) in enumerate(parts) if own is not common}
+    def split(
+        self, weights: Sequence[Expr]
+    ) -> tuple[dict[Expr, tuple[Expr, ...]], list[tuple[int, Expr]]]:
+        """`weights` as a sum of common factors times shared rows, and the terms that do not fit."""
+        # A sum that is the same along the row, such as 1 - lockdown, stays one factor.
+        uses = Counter(f for w in weights for f in walk([w], stop=self._uniform.__contains__))
+        closed = {f for f, n in uses.items() if n > 1 and f.op in ("add", "sub")}
+        parts = [self._terms(weight, closed) for weight in weights]
+        counts = Counter(own for part in parts for own in part)
+        rows = {
+            own: tuple(part.get(own, ZERO) for part in parts)
+            for own, count in counts.items()
+            if count >= SMALLEST_SIDE // 2
+        }
+        others = [
+            (j, shared * own)
+            for j, part in enumerate(parts)
+            for own, shared in part.items()
+            if own not in rows
+        ]
+        return rows, others
 
-    def _factor(self, weight: Expr) -> tuple[Expr, Expr]:
+    def _terms(self, weight: Expr, closed: set[Expr], depth: int = 0) -> dict[Expr, Expr]:
+        """`weight` as a sum: each factor that is not uniform, with its uniform coefficient."""
         if weight in self._uniform:
-            return weight, ONE
-        if weight.op not in ("mul", "div"):
-            return ONE, weight
-        (a, b), (c, d) = map(self._factor, weight.args)
-        return (a * c, b * d) if weight.op == "mul" else (a / c, b / d)
+            return {ONE: weight}
+        whole = {weight: ONE}
+        if weight.op not in ("add", "sub", "mul", "div") or weight in closed or depth > 32:
+            return whole
+        left, right = (self._terms(arg, closed, depth + 1) for arg in weight.args)
+        if weight.op in ("add", "sub"):
+            terms = dict(left)
+            for own, shared in right.items():
+                terms[own] = build(weight.op, terms.get(own, ZERO), shared)
+            return terms if len(terms) <= _MOST_TERMS else whole
+        if len(right) > 1 and (weight.op == "div" or len(left) > 1):
+            right = {weight.args[1]: ONE}
+        terms = {}
+        for a, b in left.items():
+            for c, d in right.items():
+                own = build(weight.op, a, c)
+                terms[own] = terms.get(own, ZERO) + build(weight.op, b, d)
+        return terms
 
     def product(self, row: tuple[Expr, ...], values: tuple[Expr, ...]) -> Expr:
         """A `row` node, whose value names its matrix and its place there."""

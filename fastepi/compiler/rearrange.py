@@ -68,11 +68,12 @@ class _Rewriter:
         result: Sum = {}
         pairs = list(zip(weights, values, strict=True))
         if min(half, self._rows[values]) >= SMALLEST_SIDE:
-            common, row, others = self._matrices.split(weights)
-            product = self._matrices.product(row, tuple(map(self.written, values)))
-            term, factor = self._single(self._visited(common))
-            result = {term * product: factor}
-            pairs = [(weight, values[j]) for j, weight in others.items()]
+            rows, others = self._matrices.split(weights)
+            for common, row in rows.items():
+                product = self._matrices.product(row, tuple(map(self.written, values)))
+                term, factor = self._single(self._visited(common))
+                result = _merged(result, {term * product: factor}, "add")
+            pairs = [(self._visited(weight), values[j]) for j, weight in others]
         for weight, value in pairs:
             (x, a), (y, b) = self._single(weight), self._single(value)
             result = _merged(result, {x * y: _scaled("mul", a, b)}, "add")

@@ -1,9 +1,9 @@
 """Counting waves in daily values."""
 
 from ..model.calculus import directional
-from ..model.expr import TIME, ZERO, Expr, build, replace, substitute, total, where
+from ..model.expr import TIME, Expr, build, replace, substitute, total, where
 from ..model.model import Model
-from .magnitude import magnitude
+from .magnitude import cancelling, magnitude
 from .reducers import ATOL, RTOL, Reducers, initial_input, slot
 
 # Near an equilibrium the solver's own ripple is a few times its tolerance.
@@ -45,10 +45,8 @@ def _noise_floor(reducers: Reducers, model: Model, x: Expr, has_atol: bool) -> E
     initial = substitute(model._initial.values(), {s: initial_input(s) for s in states})
     floor = _NEGLIGIBLE * total(build("abs", value) for value in initial)
     (rate,) = replace([x], {slot("daily", i): f for i, f in enumerate(reducers.dailies)})
-    size = magnitude(rate, states)
-    if size is not build("abs", rate):
-        floor = floor + _NOISE_IN_TOLERANCES * RTOL * size
+    floor = floor + _NOISE_IN_TOLERANCES * RTOL * cancelling(rate, states)
     if has_atol:
         (shift,) = directional([rate], dict.fromkeys(states, _NOISE_IN_TOLERANCES * ATOL))
-        floor = floor + (magnitude(shift, states) if shift is not ZERO else ZERO)
+        floor = floor + magnitude(shift, states)
     return floor

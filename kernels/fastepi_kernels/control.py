@@ -74,7 +74,7 @@ class StepControl:
             weights[i] = rough_reciprocal(abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor)
         magnitudes = dynamics.play(system.magnitudes, t + h, step.y)
         for i, magnitude in enumerate(magnitudes, system.states):
-            size = abs(step.y[i]) + abs(dynamics.slope[i]) + magnitude
+            size = abs(step.y[i]) + abs(dynamics.slope[i]) + abs(step.slope[i]) + magnitude
             if i not in system.dailies:
                 size = size + abs(totals[system.totals.index(i)])
             weights[i] = rough_reciprocal(size + self.negligible())

@@ -11,8 +11,8 @@ from .lanes import Index, Lanes
 from .system import System, Tape
 from .tape import Player, Reader
 
-# Past this many instructions in a step, rolled loops compile far sooner and run about as fast.
-_UNROLL_LIMIT = 5000
+# Past either size, rolled loops compile far sooner and run about as fast, or faster.
+_UNROLLED_COMPONENTS, _UNROLLED_INSTRUCTIONS = 16, 4000
 
 
 class Dynamics:
@@ -21,7 +21,8 @@ class Dynamics:
     ) -> None:
         self.e, self.system = e, system
         step_size = stages * (system.rates.size() + system.components * (stages + 3) // 2)
-        e.unrolled = not rolled and step_size <= _UNROLL_LIMIT
+        small = system.components <= _UNROLLED_COMPONENTS and step_size <= _UNROLLED_INSTRUCTIONS
+        e.unrolled = small and not rolled
         self.player = Player(e, matrices)
         self._constants_at = e.space.reserve(len(system.constants.outputs))
         self.constants = e.memory_at(self._constants_at)
@@ -84,6 +85,11 @@ class Dynamics:
             return Parked(block)
         size = self.system.components
         return Parked(self.e.memory(size), [block[i] for i in range(size)])
+
+    def each_read(self) -> Iterator[Index]:
+        """Loop over the states that the rates read. The others need no stages."""
+        read = self.system.rates.reads("y")
+        return self.e.each(min(read, default=0), max(read, default=-1) + 1)
 
     def each_of(self, wanted: Sequence[int]) -> Iterator[Index]:
         """Loop over these components, or over all where the loop is rolled."""

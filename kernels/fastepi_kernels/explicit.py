@@ -37,7 +37,7 @@ class ExplicitStep:
         e, states = dynamics.e, dynamics.system.states
         terms = [(h * a, k) for a, k in zip(self._pair.a[stage], self._k, strict=False) if a]
         y = e.block(states)
-        for i in e.each(0, states):
+        for i in dynamics.each_read():
             total = dynamics.y[i]
             for weight, k in terms:
                 total = k[i].fma(weight, total)

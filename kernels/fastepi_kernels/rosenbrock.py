@@ -31,7 +31,7 @@ class RosenbrockStep:
             rates: Block = dynamics.slope
             if a:
                 y = e.block(size)
-                for i in e.each(0, system.states):
+                for i in dynamics.each_read():
                     y[i] = combine((1.0, *a), [dynamics.y, *self._k], i)
                 rates = dynamics.rates(h.fma(node, t), y)
             right = e.block(size)

@@ -49,7 +49,7 @@ class System:
     stops: Tape  # p -> times
     constants: Tape  # p, mid -> c
     rates: Tape  # c, t, y -> derivative of each component
-    magnitudes: Tape  # c, t, y -> size of the terms in each integrand
+    magnitudes: Tape  # c, t, y -> size of the terms that cancel in each integrand, or 0
     branches: Tape  # c, t, y -> which side of each corner or jump in the rates is in force
     jump: Tape  # c, t, y -> states after a stop; empty if they never jump
     marks: Tape  # c, t, y, mark -> marks, updated at every stop

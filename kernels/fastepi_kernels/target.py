@@ -6,6 +6,8 @@ from functools import cache
 from llvmlite import binding
 from numba.core import config
 
+_FIRST_CACHE_BYTES = 32 * 1024
+
 
 @cache
 def cpu() -> tuple[str, str, str]:
@@ -29,9 +31,13 @@ def instruction_set() -> str:
     return "AVX2" if "+avx2" in enabled else "SSE2"
 
 
-def lane_count() -> int:
-    """Members integrated side by side. FASTEPI_LANES overrides it; results do not depend on it."""
+def lane_count(live_values: int = 0) -> int:
+    """Members side by side, in a kernel that works on this many values for each.
+
+    FASTEPI_LANES overrides it. Results do not depend on it.
+    """
     chosen = os.environ.get("FASTEPI_LANES", "")
     if chosen in ("2", "4", "8", "16", "32"):
         return int(chosen)
-    return 8 if instruction_set() == "AVX-512" else 4
+    fits = live_values * 8 * 8 <= _FIRST_CACHE_BYTES
+    return 8 if instruction_set() == "AVX-512" and fits else 4

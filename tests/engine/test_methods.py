@@ -111,20 +111,22 @@ def test_only_stiff_members_are_handed_over():
     assert steps[2:].max() < 500
 
 
-@pytest.mark.parametrize("method", ["auto", "rosenbrock"])
-def test_a_large_model_runs_in_rolled_loops(method):
-    """A chain of 120 stages: the last holds a gamma distribution's share."""
-    stages = [f"x{i}" for i in range(120)]
+@pytest.mark.parametrize(("method", "k"), [("auto", 119), ("rosenbrock", 119), ("rosenbrock", 19)])
+def test_a_large_model_runs_in_rolled_loops(method, k):
+    """After a chain of k stages, arrivals follow a gamma distribution."""
+    stages = [f"x{i}" for i in range(k + 1)]
     flows = {
-        f"f{a}": {"from": a, "to": b, "rate": f"2 * {a}"} for a, b in itertools.pairwise(stages)
+        f"leave_{a}": {"from": a, "to": b, "rate": f"{k / 60} * {a}"}
+        for a, b in itertools.pairwise(stages)
     }
     model = fastepi.Model(states={name: float(name == "x0") for name in stages}, flows=flows)
-    outputs = {"done": "series(x119)", "when": "peak_time(x118)", "count": "daily(fx118)"}
+    last = stages[-2]
+    outputs = {"done": f"series(x{k})", "when": f"peak_time({last})", "new": f"daily(leave_{last})"}
     found = run(model, 100, outputs, method=method)
-    expected = gamma.cdf(np.arange(101), 119, scale=0.5)
+    expected = gamma.cdf(np.arange(101), k, scale=60 / k)
     np.testing.assert_allclose(found["done"][30:], expected[30:], rtol=1e-4)
-    np.testing.assert_allclose(found["count"][31:80], np.diff(expected)[30:79], rtol=1e-4)
-    assert found["when"] == pytest.approx(59, abs=1e-3)
+    np.testing.assert_allclose(found["new"][31:80], np.diff(expected)[30:79], rtol=1e-4)
+    assert found["when"] == pytest.approx(60 * (k - 1) / k, abs=1e-3)
 
 
 def test_the_smallest_sizes_can_be_given_up_for_speed():

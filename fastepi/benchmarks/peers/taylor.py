@@ -28,7 +28,6 @@ class Adapter(Contender):
         super().__init__(problem)
         # Its error control cannot see a corner, so there a cap on the step has to do that work.
         self.variants = [(False,), (True,)] if problem.has_corner else [(False,)]
-        self._compact = len(problem.rates) > 40
 
     def describe(self, variant: tuple[Any, ...]) -> str:
         return "step capped" if variant[0] else "Taylor"
@@ -42,7 +41,6 @@ class Adapter(Contender):
             np.zeros((len(y), batch)),
             tol=tolerance,
             fast_math=True,
-            compact_mode=self._compact,
         )
         cap = {"max_delta_t": 1e4 * math.sqrt(tolerance)} if variant[0] else {}
         grid = None if problem.grid is None else np.repeat(problem.grid[:, None], batch, axis=1)
