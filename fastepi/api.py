@@ -7,12 +7,18 @@ from dataclasses import dataclass
 from importlib import import_module
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from .analysis import published
+from .analysis.quick import reduced
 from .analysis.result import Result
 from .ensemble.runner import RunOptions
 from .ensemble.store import StorePath
 from .ensemble.study import Study, load_study
+from .errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The module in `analysis` whose `run_study(study, store, options)` does each kind of study.
 _JOBS = {
@@ -35,11 +41,16 @@ class Outcome:
     report: Path | None
 
 
-def execute(study: Study, store: StorePath | None, options: RunOptions, report: bool) -> Outcome:
-    path = fspath(store) if store else f"{study._path.stem if study._path else 'study'}.zarr"
+def execute(
+    study: Study, store: StorePath | None, options: RunOptions, report: bool, quick: bool = False
+) -> Outcome:
+    stem = study._path.stem if study._path else "study"
+    path = fspath(store) if store else f"{stem}{'-quick' * quick}.zarr"
+    published.read_claims(study)  # a mistake in them should not wait for the run
     job: Callable[[Study, str, RunOptions], Result]
     job = import_module(f"fastepi.analysis.{_JOBS[study.kind]}").run_study
     with study._located():
+        study = reduced(study) if quick else study
         result = job(study, path, options)
     if not report:
         return Outcome(result, path, None)
@@ -55,14 +66,45 @@ def run(
     *,
     workers: int | None = None,
     overwrite: bool = False,
-    report: bool = False,
+    report: bool | None = None,
+    quick: bool = False,
 ) -> Any:
-    """Run a study, or resume it.
+    """Run a study, or resume it; or every study in a folder, into the folder `store`.
 
     A study with a design returns its `Store`; any other returns its result. `client` is a
     dask.distributed client or a scheduler's address; without one, `workers` local threads run.
+    `report` is by default true only for a folder. `quick` runs at a reduced size, as a check.
     """
-    loaded = study if isinstance(study, Study) else load_study(study)
     options = RunOptions(workers=workers, client=client, overwrite=overwrite)
-    result = execute(loaded, store, options, report).result
+    if not isinstance(study, Study) and Path(study).is_dir():
+        from .folders import run_folder
+
+        return run_folder(Path(study), store, options, report is not False, quick)
+    loaded = study if isinstance(study, Study) else load_study(study)
+    result = execute(loaded, store, options, bool(report), quick).result
     return getattr(result, "store", result) if loaded.kind == "design" else result
+
+
+def compare(
+    study: Study | str | PathLike[str],
+    store: StorePath | None = None,
+    *,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Run or resume a study or a folder, and judge the values in each `[published]` table."""
+    options = RunOptions(workers=workers, overwrite=overwrite)
+    if not isinstance(study, Study) and Path(study).is_dir():
+        from .folders import run_folder
+
+        return run_folder(Path(study), store, options, False, False, compared_only=True).published
+    return published.as_frame(compare_study(study, store, options))
+
+
+def compare_study(
+    study: Study | str | PathLike[str], store: StorePath | None, options: RunOptions
+) -> list[dict[str, Any]]:
+    loaded = study if isinstance(study, Study) else load_study(study)
+    if not published.read_claims(loaded):
+        raise InputError("the study has no [published] values", file=loaded._file)
+    return published.compared(loaded, execute(loaded, store, options, False).result.to_json())

@@ -1,0 +1,72 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...errors import FastepiError, InputError
+from ..options import JsonOption
+from ..printing import print_json, print_table, progress_display, tell
+
+
+def command(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="A study file, or a folder of them.")
+    ],
+    store: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="STORE", help="As for run.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads. [default: all cores]")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace what is at STORE.")
+    ] = False,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown.")] = False,
+    into: Annotated[
+        Path | None,
+        typer.Option(metavar="PAGE", help="Rewrite the table within this Markdown page."),
+    ] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run or resume, and print each published value, fastepi's value and a verdict."""
+    from ...analysis.published import as_frame
+    from ...analysis.result import jsonable
+    from ...api import compare_study
+    from ...ensemble.runner import RunOptions
+    from ...folders import DONE, run_folder
+    from ...report.files import to_csv
+    from ...report.markdown import around_marks, to_markdown, write_into
+
+    if markdown + csv + as_json + bool(into) > 1:
+        raise InputError("choose one of --markdown, --into, --csv and --json")
+    if into:
+        around_marks(into)
+    failed, unfinished = [], []
+    if study.is_dir():
+        options = RunOptions(workers=workers, overwrite=overwrite)
+        folder = run_folder(study, store, options, False, False, tell, compared_only=True)
+        rows, failed = folder._rows, folder.failed
+        unfinished = [entry.study for entry in folder._entries if entry.status != DONE]
+        if not (rows or failed):
+            raise InputError("no study here has [published] values", file=str(study))
+    else:
+        with progress_display() as progress:
+            options = RunOptions(workers=workers, overwrite=overwrite, progress=progress)
+            rows = compare_study(study, store, options)
+    if into and unfinished:
+        raise FastepiError(f"{into} is left as it was, for want of {', '.join(unfinished)}")
+    if into:
+        write_into(into, to_markdown(rows))
+        tell(f"wrote {len(rows):,} rows into {into}")
+    elif markdown:
+        print(to_markdown(rows))
+    elif csv:
+        sys.stdout.write(to_csv(as_frame(rows)).decode().replace("\r\n", "\n"))
+    elif as_json:
+        print_json(jsonable(rows))
+    else:
+        print_table(as_frame(rows))
+    if failed:
+        raise FastepiError(f"these studies failed: {', '.join(failed)}")

@@ -1,0 +1,63 @@
+"""Verdicts as Markdown, alone or kept up to date within a page."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from ..analysis.published import COLUMNS, DIFFERS
+from ..errors import InputError
+from .files import _replace
+
+BEGIN, END = "<!-- fastepi compare -->", "<!-- end of fastepi compare -->"
+
+
+def escaped(text: str) -> str:
+    """Text that stays text in a cell. An underscore within a word is no emphasis."""
+    marks = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(marks, lambda mark: "\\" + mark[0], " ".join(text.split()))
+
+
+def _cell(row: Mapping[str, Any], column: str) -> str:
+    value = row[column]
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.5g}"
+    return f"**{value}**" if (column, value) == ("verdict", DIFFERS) else escaped(value)
+
+
+def to_markdown(rows: Sequence[Mapping[str, Any]]) -> str:
+    """The count of each verdict, then a table for each study."""
+    counts = Counter(row["verdict"] for row in rows).most_common()
+    lines = [f"Verdicts: {', '.join(f'{verdict} {count}' for verdict, count in counts)}."]
+    for study, group in groupby(rows, lambda row: row.get("study")):
+        own = list(group)
+        columns = [name for name in COLUMNS if name != "note" or any(row[name] for row in own)]
+        lines += ["", f"### {escaped(study)}"] if study else []
+        table = [columns, ["---"] * len(columns), *([_cell(r, c) for c in columns] for r in own)]
+        lines += ["", *(f"| {' | '.join(cells)} |" for cells in table)]
+    return "\n".join(lines)
+
+
+def around_marks(page: Path) -> tuple[str, str]:
+    """The page up to and from its two marks."""
+    try:
+        text = page.read_bytes().decode("utf-8")
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or "it is not UTF-8"
+        raise InputError(f"cannot be read: {cause}", file=str(page)) from None
+    before, begin, rest = text.partition(BEGIN)
+    _, end, after = rest.partition(END)
+    if not end:
+        cause = f"put the lines {BEGIN} and {END} where the table goes"
+        raise InputError(cause, file=str(page))
+    return before + begin, end + after
+
+
+def write_into(page: Path, markdown: str) -> None:
+    before, after = around_marks(page)
+    _replace(page.resolve(), f"{before}\n\n{markdown}\n\n{after}".encode())
