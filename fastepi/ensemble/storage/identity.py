@@ -14,7 +14,7 @@ from ..study import Study
 Table = dict[str, Any]
 
 # The model, with its preset and [set] applied, is recorded apart from the study's own keys.
-_IDLE_IN_STUDY = ("title", "about", "analysis", "model", "preset", "set")
+_IDLE_IN_STUDY = ("title", "about", "analysis", "published", "model", "preset", "set")
 _IDLE_IN_MODEL = ("name", "about", "presets")
 _IDLE_IN_ENTRY = ("about", "mark", "range")
 _ENTRY_TABLES = ("parameters", "states", "flows", "events")
