@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import shutil
+import struct
 import sys
 from pathlib import Path
 
@@ -112,6 +113,6 @@ def _fetch(source: Source, folder: Path) -> bytes:
         logger.setLevel(level)
     try:
         return source.build(files) if source.build else files[0]
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, struct.error) as error:
         shutil.rmtree(folder, ignore_errors=True)
         raise ValueError(f"its content is not as expected: {error!r}") from None
