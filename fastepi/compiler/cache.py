@@ -3,12 +3,12 @@
 import ctypes
 import hashlib
 import os
-import shutil
 import sys
 import threading
 import types
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -96,22 +96,17 @@ def _toolchain() -> str:
 
 
 def _compile(key: str, emit: Callable[..., None], width: int) -> Any:
-    from numba import cfunc
-
-    from fastepi_kernels.entry import SIGNATURE, kernel_body
+    from fastepi_kernels.entry import kernel_body
+    from fastepi_kernels.jit import cached_kernel
 
     # One folder to a key leaves one entry in Numba's index, so processes need no lock.
     path = cache_folder() / "kernels" / key / f"fastepi_kernel_{key}.py"
     module = sys.modules[path.stem] = types.ModuleType(path.stem)
     vars(module)["body"] = kernel_body(emit, width)
     exec(compile(_SOURCE, str(path), "exec"), vars(module))
-    try:
+    with suppress(OSError):  # without the file there is no cache, which costs only time
         _write_once(path)
-        return cfunc(SIGNATURE, cache=True)(module.kernel)
-    except Exception:
-        # The cache is unwritable or damaged, which must cost only time.
-        shutil.rmtree(path.parent, ignore_errors=True)
-        return cfunc(SIGNATURE)(module.kernel)
+    return cached_kernel(module.kernel)
 
 
 def _write_once(path: Path) -> None:
