@@ -14,6 +14,7 @@ from .search import Candidates
 from .settings import Array
 
 _FEWEST_TO_TEST = 20  # values needed to tell a pattern in the residuals from chance
+_LEAST_FREEDOM = 8.0
 _POWERS = np.linspace(0, 2, 9)
 _EVIDENT = 6.6  # chi-squared with one degree of freedom, at 1%
 
@@ -95,8 +96,9 @@ def estimate_noise(problem: Problem, found: Candidates, patterns: bool) -> list[
                 residuals = np.copysign(np.sqrt(pearson), y - mean) / traits["sd"]
             if loss.has_sizes:
                 traits["sizes"] = _size_distribution(y, means(mean), sizes[j], freedom)
-        if testable and loss.kind != "poisson":
-            traits["correlation"] = correlation(residuals)
+        if testable and loss.kind != "poisson" and (seen := correlation(residuals)):
+            traits |= _correlated(seen, len(y), freedom, traits.get("sd", 1.0))
+            freedom = max(freedom * (1 - seen) / (1 + seen), _LEAST_FREEDOM)
         noises.append(Noise(loss.kind, freedom, residuals, **traits))
     return noises
 
@@ -112,6 +114,14 @@ def _gaussian(errors: Array, mean: Array, freedom: float, testable: bool) -> dic
             power, offset = shapes[int(deviance.argmin())]
     sd = np.sqrt(np.sum(errors**2 / (np.abs(mean) + offset) ** power) / freedom)
     return {"sd": float(sd), "power": float(power), "offset": offset}
+
+
+def _correlated(seen: float, count: int, freedom: float, sd: float) -> dict[str, float]:
+    """A smooth curve absorbs slow errors, so its residuals understate correlation and variance."""
+    used = count - freedom
+    true = min(seen + ((used + 1) * (1 + seen) + 2 * seen) / count, 0.99)
+    left = max(count - used * (1 + true) / (1 - true), freedom / 2)
+    return {"correlation": true, "sd": sd * np.sqrt(freedom / left)}
 
 
 def correlation(residuals: Array) -> float:

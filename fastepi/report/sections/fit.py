@@ -94,7 +94,7 @@ def _reuse(result: Fit) -> Section:
             " To carry the uncertainty too, give that study a [design] with "
             'kind = "table" and store = the path of this fit\'s store.'
         )
-    return Section("Using the estimates", [text, result._set_table()])
+    return Section("Using the estimates", [text], code=[result._set_table()])
 
 
 def _times(axes: Axes, rows: pd.DataFrame) -> Any:
