@@ -1,8 +1,8 @@
 """How soon the Chennai fit of pal2022 reaches its best loss, beside SciPy from many starts.
 
 Both sides have the same bounds and log scales, one thread and compiled rates, and each is
-stopped at the first point within 0.1% of the best loss. Compilation is left out on both sides.
-SciPy runs with the fastest of several settings. Needs the series: see docs/data.md.
+stopped at its first point within 1% of the best loss. Compilation is left out on both sides.
+Needs the series districts/chennai/deaths: see docs/data.md.
 """
 
 import contextlib
@@ -21,9 +21,11 @@ from fastepi.analysis.fit.problem import Problem
 STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
 TARGET = 50
 SEEDS = 7
-PEER_SECONDS = 45
-# Method, tolerance and step of the differences. Looser ones stall short of the loss.
-PEER_SETTINGS = [("LSODA", 1e-6, None), ("LSODA", 1e-8, None), ("RK45", 1e-6, None)]
+PEER_SECONDS = 60
+# The quickest to the loss of the settings tried. LSODA is the fastest method here, and at
+# tolerances of 1e-8 and looser most starts stall in the noise of the differences.
+PEER_SOLVER = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-6}
+PEER_OPTIMISER = {"x_scale": "jac", "ftol": 1e-6, "max_nfev": 150}
 
 
 class Reached(Exception):
@@ -49,32 +51,33 @@ def rates(t, y, beta1, beta2, eta_u, eta_n, sigma_h, delta_h, alpha_u, alpha_n):
     )
 
 
-def peer_residuals(values, deaths, method, rtol):
+def peer_residuals(values, deaths):
     start = [0.7 * 11_235_000, values[8], 500, 165, 10, 1000, 1e-7, 0]
     days = np.arange(len(deaths) + 1.0)
     solution = solve_ivp(
-        rates, days[[0, -1]], start, method, days, args=tuple(values[:8]), rtol=rtol, atol=1e-6
+        rates, days[[0, -1]], start, t_eval=days, args=tuple(values[:8]), **PEER_SOLVER
     )
     return np.diff(solution.y[-1]) - deaths if solution.success else np.full(len(deaths), 1e6)
 
 
-def peer_seconds(space, deaths, goal, settings, seed, limit):
-    """Random starts one after another. None if `limit` passes first."""
-    method, rtol, step = settings
-    rng, began = np.random.default_rng(seed), time.process_time()
+def peer_seconds(space, deaths, goal):
+    """Random starts one after another: the time for each that reached the goal, and the counts."""
+    rng, began = np.random.default_rng(0), time.process_time()
+    starts = reached = 0
 
     def residuals(point):
-        errors = peer_residuals(space.values(point), deaths, method, rtol)
-        if errors @ errors <= goal or time.process_time() - began > limit:
+        errors = peer_residuals(space.values(point), deaths)
+        if errors @ errors <= goal:
             raise Reached
         return errors
 
-    with contextlib.suppress(Reached):
-        while True:
-            start = rng.random(len(space))
-            least_squares(residuals, start, bounds=(0, 1), diff_step=step, ftol=1e-5, max_nfev=100)
-    seconds = time.process_time() - began
-    return seconds if seconds <= limit else None
+    while (spent := time.process_time() - began) < PEER_SECONDS:
+        starts += 1
+        try:
+            least_squares(residuals, rng.random(len(space)), bounds=(0, 1), **PEER_OPTIMISER)
+        except Reached:
+            reached += 1
+    return spent / max(reached, 1), reached, starts
 
 
 def own_seconds(study, goal, seed):
@@ -91,3 +94,24 @@ def own_seconds(study, goal, seed):
         fastepi.fit(study, intervals="none", seed=seed, workers=1)
         return np.inf
     return time.process_time() - began
+
+
+def main():
+    study = fastepi.load_study(STUDY)._changed(outputs=None)
+    best = fastepi.fit(study, intervals="none", workers=1)
+    deaths, goal = best._observations.fitted[0].values, 1.01 * best.loss
+    errors = peer_residuals(best.table["value"].to_numpy(), deaths)
+    print(f"best squared error {best.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
+
+    own = np.mean([own_seconds(study, goal, seed) for seed in range(SEEDS)])
+    began = time.process_time()
+    fastepi.fit(study, intervals="none", workers=1)
+    whole = time.process_time() - began
+    print(f"fastepi  {own:6.2f} s, the mean of {SEEDS} seeds; {whole:.2f} s for the whole search")
+    peer, reached, starts = peer_seconds(best._space, deaths, goal)
+    print(f"SciPy    {peer:6.2f} s; {reached} of {starts} starts reached it")
+    print(f"{'' if reached else 'over '}{peer / own:.0f} times sooner (target {TARGET})")
+
+
+if __name__ == "__main__":
+    main()

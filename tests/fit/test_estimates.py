@@ -59,7 +59,10 @@ def test_the_kernel_sums_the_same_loss(sir_file, exact, form):
     posed = problem.Problem(study.model, space, series, read.loss, study._solver, RunOptions())
     points = np.random.default_rng(0).uniform(0.05, 0.1, (9, 2))
     sizes = posed.loss.first_sizes
-    inside, outside = posed.summed_loss(points, sizes), posed.loss.value(posed.predict(points), sizes)
+    inside, outside = (
+        posed.summed_loss(points, sizes),
+        posed.loss.value(posed.predict(points), sizes),
+    )
     assert np.diff(inside) == pytest.approx(np.diff(outside), rel=1e-4)
 
 
@@ -167,9 +170,9 @@ def test_starts_that_fail_are_passed_over():
 def test_elements_of_a_stratified_model():
     model = fastepi.Model(
         dimensions={"age": ["young", "old"]},
-        parameters={"k[age]": [1, 1]},
-        states={"X[age]": [100, 50]},
-        equations={"X[age]": "-k[age] * X[age]"},
+        parameters={"k": {"over": "age", "value": [1, 1]}},
+        states={"X": {"over": "age", "value": [100, 50]}},
+        equations={"X": "-k * X"},
     )
     t = np.arange(20)
     y = 100 * np.exp(-0.5 * t) + 50 * np.exp(-0.05 * t)

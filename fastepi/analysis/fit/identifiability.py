@@ -91,7 +91,9 @@ def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list
         _, values, vectors = np.linalg.svd(root[:, subset], full_matrices=False)
         shares = np.abs(vectors[-1])
         movable = 2 * shares > _LOOSE * values[-1] * precision[list(subset)]
-        weak = values[-1] < _EXACTLY_DEPENDENT or (values[-1] < _NEARLY_DEPENDENT and movable.sum() > 1)
+        weak = values[-1] < _EXACTLY_DEPENDENT or (
+            values[-1] < _NEARLY_DEPENDENT and movable.sum() > 1
+        )
         involved = [j for j, share in zip(subset, shares, strict=True) if share > 0.01]
         return (values[-1] if weak else math.inf), involved
 

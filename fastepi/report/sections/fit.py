@@ -129,7 +129,7 @@ def _fit(result: Fit, figure: Figure, recent: bool = False) -> None:
                 axes.plot(x[chosen], y[chosen], "o", ms=dot, mew=0, color=colour, label=label)
         if (part != "fit").any():
             axes.axvline(x[part == "fit"][-1], color="C7", linewidth=0.8, linestyle="--")
-        axes.set_ylabel(shorten(("increments of " if one.differenced else "") + one.name, 40))
+        axes.set_title(shorten("increments of " * one.differenced + one.name), loc="left")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles[::-1], labels[::-1], loc="outside upper center", ncols=5)
 
@@ -143,7 +143,7 @@ def _residuals(result: Fit, figure: Figure) -> None:
             axes.plot(x, rows["residual"], "o", ms=2.2 if len(rows) > 80 else 4, mew=0)
             for height, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
                 axes.axhline(height, color="C7", linewidth=0.8, linestyle=style)
-        over_time.set_ylabel(shorten(one.name, 30))
+        over_time.set_title(shorten(one.name, 50), loc="left")
         by_level.set_xlabel("fitted value")
         by_level.locator_params(axis="x", nbins=3)
 
