@@ -1,7 +1,8 @@
 """Optimal control of sardar2022's three strategies, beside CasADi with IPOPT.
 
 CasADi gets the equations written out below, daily controls as fastepi has, scaled variables, an
-exact Hessian, and the quickest of its set-ups that were tried. `--all` runs all six states.
+exact Hessian, one Runge-Kutta step a day and a loose tolerance.
+`--all` runs all six states.
 """
 
 import os
@@ -57,7 +58,7 @@ def accurate_cost(model, daily_controls):
     return float(np.sum(run(list(model.states.values()), daily_controls)[1].full()))
 
 
-def casadi_optimum(model, strategy, substeps=1, tolerance=1e-6):
+def casadi_optimum(model, strategy, substeps=1, tolerance=1e-4):
     """Direct multiple shooting, started from the run with the controls midway."""
     day, start = one_day(model.parameters, substeps), np.array(list(model.states.values()))
     vaccinate, inform = STRATEGIES[strategy]

@@ -71,6 +71,7 @@ class _StudyFile(Schema):
     bifurcate: Table | None = None
     curve: Table | None = None
     describe: Table | None = None
+    published: Table | None = None
 
 
 class _SingleDesign(Design):

@@ -22,7 +22,8 @@ Progress = Callable[[str, int, int], None]
 _COARSE_PARTS = 48
 _SEARCH_RTOL = 1e-6
 _MOST_ROUNDS = 24
-_MOST_CELLS = 20_000
+_MOST_CELLS = 4000  # a finer mesh is not refined again
+_MOST_STEPS = 3_000_000  # of integration, after which no new round starts
 _LEAST_STIFFNESS = 0.1  # as a share of the average, since H's own curvature may be 0
 _MARGIN = 10  # the search aims this far below the tolerance
 
@@ -72,7 +73,8 @@ class Optimiser:
         self._progress("starts", problem.starts + 1, problem.starts + 1)
         return Optimum(
             shooter.mesh, shooter.mesh.controls(unknowns), cost, self._scale(cost), gaps, path,
-            flat.low + (flat.high - flat.low) * constant, costs[1], [pair[0] for pair in found], error,
+            flat.low + (flat.high - flat.low) * constant, costs[1], [pair[0] for pair in found],
+            error,
         )  # fmt: skip
 
     def _cost(self, unknowns: Array) -> float:
@@ -111,7 +113,7 @@ class Optimiser:
             raise FastepiError(
                 "the model is too stiff for the explicit steps that optimal control takes"
                 if self._shooter.too_stiff
-                else "a rate or the cost is undefined or unbounded under every constant control tried"
+                else "a rate or the cost is undefined or unbounded under each constant tried"
             )
         best = trials[np.argmin(costs)]
         self._floor = 1e-3 * (abs(costs.min()) or float(np.median(np.abs(costs[costs < math.inf]))))
@@ -153,6 +155,7 @@ class Optimiser:
         problem, shooter = self._problem, self._shooter
         free, idle = problem.intervals is None, 0
         cost, slope, gaps = self._examine(unknowns, free)
+        budget = shooter.steps_taken + _MOST_STEPS
         for attempt in range(_MOST_ROUNDS):
             before, gap_before = cost, gaps.gap.sum()
             unknowns = self._descend(unknowns, cost, slope, gaps, 60 + 40 * attempt, 1e-13)[1]
@@ -163,18 +166,13 @@ class Optimiser:
             if (
                 (gap <= aim and before - cost <= 100 * aim)
                 or idle == 3
-                or attempt == _MOST_ROUNDS - 1
+                or shooter.steps_taken > budget
             ):
                 break
             mesh = shooter.mesh
             # What a step within this mesh could still gain; the rest of the gap is the mesh's.
             within = np.maximum(slope * (unknowns - mesh.average(gaps.best)), 0).sum()
-            if (
-                free
-                and gap > aim
-                and (within < gap / 2 or idle)
-                and len(mesh.nodes) < _MOST_CELLS / 4
-            ):
+            if free and gap > aim and (within < gap / 2 or idle) and len(mesh.nodes) < _MOST_CELLS:
                 shooter.use(mesh.refined(_parts(gaps.gap, aim)))
                 unknowns = shooter.mesh.taken_from(mesh, unknowns)
                 cost, slope, gaps = self._examine(unknowns, free)

@@ -86,7 +86,7 @@ def read_problem(study: Study) -> Problem:
     entries = {}
     for key, entry in table.choose.items():
         with located(place_of("control", "choose", key)):
-            entries |= {name: (key, entry) for name in _parameters(study.model, key)}
+            entries |= dict.fromkeys(_parameters(study.model, key), (key, entry))
     model = with_factors(study.model, study._table("control"))._varying(entries)
     choices = [_choice(study, model, name, *given) for name, given in entries.items()]
     terms = _terms(table, model, choices)

@@ -85,14 +85,14 @@ class OptimalControl(Result):
         for (name, value), path in zip(declared.items(), self._run.states.T, strict=True):
             if not value.signed and path.min() < -1e-3 * np.abs(path).max():
                 notes.append(
-                    f"{name} falls to {path.min():.4g} under this control; bounds on states are not "
-                    "imposed, so make the flows out of it vanish with it, or declare it signed"
+                    f"{name} falls to {path.min():.4g} under this control; states have no bounds, "
+                    "so make the flows out of it vanish with it, or declare it signed"
                 )
         others = [cost for cost in optimum.start_costs if cost < math.inf]
         if others and max(others) - min(others) > 0.01 * optimum.scale:
             notes.append(
-                f"the starts led to costs from {min(others):.6g} to {max(others):.6g}, so there may "
-                "be several local optima; the best was refined, and more 'starts' search further"
+                f"the starts led to costs from {min(others):.6g} to {max(others):.6g}, so there "
+                "may be several local optima; the best was refined, and more 'starts' may help"
             )
         if math.isnan(self.baseline_cost):
             notes.append("the baseline could not be run, so nothing is compared with it")

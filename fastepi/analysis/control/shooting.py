@@ -44,7 +44,7 @@ class Path:
 class Shooter:
     def __init__(self, equations: Equations, rtol: float, longest: float) -> None:
         self.equations, self.rtol, self._cap = equations, rtol, longest
-        self.runs, self.too_stiff = 0, False
+        self.steps_taken, self.too_stiff = 0, False
         n = self._n = len(equations.states)
         self._row = np.append(
             np.zeros(len(equations.inputs) + n + 1), [*equations.constants.values()]
@@ -83,7 +83,6 @@ class Shooter:
 
     def cost(self, controls: Array) -> float:
         """Infinite if the run fails."""
-        self.runs += 1
         self._controls = np.ascontiguousarray(controls)
         self._common = (
             self._calls, self._row, self._out, self._tableau, self.mesh.nodes, self._controls,
@@ -99,6 +98,7 @@ class Shooter:
             if self._count != sweeps.OUT_OF_ROOM or room <= len(self._steps):
                 break
             self._make_room(room)
+        self.steps_taken += max(self._count, 0)
         self.too_stiff |= self._count == sweeps.OUT_OF_ROOM
         ending = self.equations.ending
         self._end = ending(y[:-1]) if ending else np.zeros(len(y))

@@ -23,8 +23,7 @@ _SMALLEST = 1e-20  # error control is relative above this
 _jit = njit(cache=True, nogil=True, error_model="numpy")
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _call_address(typing_context: Any, address: Any, frame: Any) -> Any:
+def _typed_call(typing_context: Any, address: Any, frame: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
@@ -34,6 +33,9 @@ def _call_address(typing_context: Any, address: Any, frame: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, types.int64), generate
+
+
+_call_address: Any = intrinsic(_typed_call)
 
 
 @_jit  # type: ignore[untyped-decorator]
