@@ -84,7 +84,8 @@ def line(rate="u"):
     return Model(parameters={"u": 0, "idle": 1}, states={"x": 1}, equations={"x": rate})
 
 
-def test_a_tolerance_that_is_not_met_is_reported():
+def test_a_tolerance_that_is_not_met_is_reported(monkeypatch):
+    monkeypatch.setattr("fastepi.analysis.control.optimiser._MOST_STEPS", 1000)
     with pytest.warns(FastepiWarning, match="not converged: the residual"):
         result = fastepi.control(
             line(), days=1, cost="(u - sin(90 * t))**2", choose={"u": [-1, 1]}, tolerance=1e-10

@@ -116,7 +116,9 @@ class Optimiser:
                 else "a rate or the cost is undefined or unbounded under each constant tried"
             )
         best = trials[np.argmin(costs)]
-        self._floor = 1e-3 * (abs(costs.min()) or float(np.median(np.abs(costs[costs < math.inf]))))
+        # The best may be 0 but for rounding, which says nothing of the cost's size.
+        sizes = np.abs(np.unique(costs[costs < math.inf])[:2])
+        self._floor = 1e-3 * float(sizes[0] if sizes[0] > 1e-12 * sizes[-1] else sizes[-1])
         return self._explore(flat, best)[1]
 
     def _starts(self, mesh: Mesh, constant: Array) -> list[Array]:
