@@ -21,11 +21,11 @@ from fastepi.analysis.fit.problem import Problem
 STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
 TARGET = 50
 SEEDS = 7
-PEER_SECONDS = 60
+PEER_SECONDS = 45
 # The quickest to the loss of the settings tried. LSODA is the fastest method here, and at
-# tolerances of 1e-8 and looser most starts stall in the noise of the differences.
-PEER_SOLVER = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-6}
-PEER_OPTIMISER = {"x_scale": "jac", "ftol": 1e-6, "max_nfev": 150}
+# looser tolerances most starts stall in the noise of the differences.
+PEER_SOLVER = {"method": "LSODA", "rtol": 1e-8, "atol": 1e-6}
+PEER_OPTIMISER = {"diff_step": 1e-5, "ftol": 1e-6, "max_nfev": 150}
 
 
 class Reached(Exception):

@@ -17,7 +17,7 @@ def fit_blind(path, **keys):
     """The model's own values are one of the starts, so move them off the published ones."""
     study = fastepi.load_study(STUDIES / path)
     fit = study._table("fit") | {key: keys[key] for key in keys.keys() & {"estimate"}}
-    tops = {name: 1 for name in fit["estimate"]}
+    tops = dict.fromkeys(fit["estimate"], 1)
     blind = fastepi.Study(study.model.with_values(tops), start=study.start, fit=fit)
     return study, fastepi.fit(blind, **SMALL | keys)
 

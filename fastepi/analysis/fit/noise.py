@@ -90,7 +90,7 @@ def estimate_noise(problem: Problem, found: Candidates, patterns: bool) -> list[
             residuals = loss.residuals(found.predicted[0], loss.y, sizes)[part]
             residuals = -residuals / np.sqrt(series.weight)
             if loss.kind == "quasi-poisson":
-                # Pearson's statistic, steadied against a stray count where next to none is expected.
+                # Pearson's statistic, steadied against a stray count where none is expected.
                 pearson = (y - mean) ** 2 / np.maximum(means(mean), np.minimum(y, 1.0))
                 traits["sd"] = max(float(np.sqrt(pearson.sum() / freedom)), 1.0)
                 residuals = np.copysign(np.sqrt(pearson), y - mean) / traits["sd"]
