@@ -10,10 +10,10 @@ import numpy as np
 
 from ...compiler.dynamics.field import Array, Field, Inputs
 from ...compiler.dynamics.next_generation import radius
+from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
-from ...compiler.failures import EXPLANATIONS
 from ...errors import FastepiError
 from ...model.expr import Expr, build, substitute, sym, walk
 from ...model.infection import Infection

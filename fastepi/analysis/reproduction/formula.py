@@ -81,7 +81,7 @@ def _derived(
     try:
         with _limited_effort():
             written = writer.number(form)
-            check = written.xreplace({s: sympy.Float(values[n]) for n, s in writer.symbols.items()})
+            check = written.xreplace(writer.numbers())
             text = _Printer().doprint(written)
             agrees = check.is_real and math.isclose(check, number, rel_tol=1e-7)
             if not agrees or len(text) > _MOST_CHARACTERS:
@@ -105,7 +105,7 @@ class _Printer(sympy.printing.StrPrinter):  # type: ignore[misc]
 
 
 def _latex_name(symbol: Any) -> str:
-    name, opening, labels = symbol.name.replace("(0)", "[0]").partition("[")
+    name, opening, labels = symbol.name.partition("[")
     base, _, index = name.partition("_")
     if "_" in index or (
         len(base) > 1 and "\\" not in sympy.latex(sympy.Symbol(base)) and base.isalpha()
@@ -132,17 +132,20 @@ class _Writer:
         def entry(i: int, j: int) -> Any:
             return sympy.Add(*(f * stays[k][j] for k, f in enumerate(new[i])))
 
-        roots = []
+        roots, numbers = [], self.numbers()
         for block, rank_one in zip(form.blocks, form.rank_one, strict=True):
             if rank_one:
-                roots.append(_tidy(sympy.Add(*(entry(i, i) for i in block))))
+                roots.append(_tidy(sympy.Add(*(entry(i, i) for i in block)), numbers))
                 continue
-            (a, b), (c, d) = ([_tidy(entry(i, j)) for j in block] for i in block)
+            (a, b), (c, d) = ([_tidy(entry(i, j), numbers) for j in block] for i in block)
             root = sympy.Pow(
                 (a - d) ** 2 + 4 * b * c if a + d != 0 else b * c, sympy.S.Half, evaluate=False
             )
             roots.append(root if a + d == 0 else (a + d + root) / 2)
         return sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
+
+    def numbers(self) -> dict[Any, Any]:
+        return {symbol: sympy.Float(self._values[name]) for name, symbol in self.symbols.items()}
 
     def _at_rest(self, expr: Expr, rest: Mapping[Any, Any]) -> Any:
         converted = self._convert(expr)
@@ -150,8 +153,7 @@ class _Writer:
         return filled if filled == converted else _shortest(filled)
 
     def _symbol(self, name: str) -> Any:
-        shown = name.removeprefix("#initial:") + "(0)" if name.startswith("#initial:") else name
-        return self.symbols.setdefault(name, sympy.Symbol(shown))
+        return self.symbols.setdefault(name, sympy.Symbol(name))
 
     def _convert(self, root: Expr) -> Any:
         done: dict[Expr, Any] = {}
@@ -163,6 +165,8 @@ class _Writer:
                 raise _TooLong
             if f.op == "const":
                 done[f] = _number(f.value)
+            elif f.op == "sym" and f.value.startswith("#initial:"):
+                done[f] = _number(self._values[f.value])
             elif f.op == "sym":
                 done[f] = self._symbol(f.value)
             elif f.op == "dot":
@@ -205,22 +209,16 @@ def _shortest(expr: Any) -> Any:
     return min([expr, sympy.factor(expr)], key=sympy.count_ops)
 
 
-def _tidy(expr: Any) -> Any:
-    """Common factors in front, and 1 - p where SymPy would have -(p - 1)."""
-
-    def is_reversed(factor: Any) -> bool:
-        base = factor.base if factor.is_Pow and factor.exp == -1 else factor
-        return bool(base.is_Add and any(term.could_extract_minus_sign() for term in base.args))
+def _tidy(expr: Any, numbers: Mapping[Any, Any]) -> Any:
+    """Common factors in front, and each bracket positive: 1 - p where SymPy has -(p - 1)."""
 
     def turned(product: Any) -> Any:
-        coefficient, factors = product.as_coeff_mul()
-        candidates = sorted(filter(is_reversed, factors), key=sympy.count_ops)
-        chosen = [f for f in candidates if (f.base if f.is_Pow else f).as_coeff_Add()[0] < 0]
-        if (coefficient < 0) != len(chosen) % 2:
-            spare = [factor for factor in candidates if factor not in chosen]
-            chosen = [*chosen, spare[0]] if spare else chosen[:-1]
-        parts = [f if f not in chosen else 1 / -f.base if f.is_Pow else -f for f in factors]
-        return sympy.Mul((-1) ** len(chosen) * coefficient, *parts) if chosen else product
+        parts = []
+        for factor in product.args:
+            base, power = factor.as_base_exp()
+            flip = base.is_Add and power.is_Integer and base.xreplace(numbers).is_negative
+            parts += [(-1) ** power, (-base) ** power] if flip else [factor]
+        return sympy.Mul(*parts)
 
     def upright(whole: Any) -> Any:
         return whole.replace(lambda part: part.is_Mul, turned)

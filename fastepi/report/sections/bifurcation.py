@@ -79,7 +79,13 @@ def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> N
             key.append(Line2D([], [], label=name, **look))  # type: ignore[arg-type]
     lowest = min((height for height in heights if height > 0), default=top)
     if top > 30 * lowest:
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(lowest, 1e-6 * top))))
+        # Smooth, where the usual symmetric logarithm would draw a corner that is not there.
+        width = 10 ** np.floor(np.log10(max(lowest, 1e-6 * top)))
+        limits = ax.get_ylim()
+        ax.set_yscale("asinh", linear_width=width / 2)
+        ax.set_yticks([0, *(width * 10 ** np.arange(np.floor(np.log10(top / width)) + 1))])
+        ax.set_ylim(-0.15 * width if limits[0] > -0.06 * top else None, 1.4 * top)
+        ax.minorticks_off()
         ax.yaxis.set_major_formatter("{x:g}")
         label += " (logarithmic, but linear near 0)"
     low, high = result._bounds
