@@ -8,19 +8,22 @@ jump gives n states. Their pullbacks give the weighted sum's derivatives by the 
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from ..jit import cached
 
 RATES, RATES_PULLBACK, JUMP, JUMP_PULLBACK = range(4)
 UNDEFINED, OUT_OF_ROOM = -1, -2
 STAGES = 6
 
 _SMALLEST = 1e-20  # error control is relative above this
-_jit = njit(cache=True, nogil=True, error_model="numpy")
+_jit = partial(cached, error_model="numpy")
 
 
 def _typed_call(typing_context: Any, address: Any, frame: Any) -> Any:
@@ -38,7 +41,7 @@ def _typed_call(typing_context: Any, address: Any, frame: Any) -> Any:
 _call_address: Any = intrinsic(_typed_call)
 
 
-@_jit  # type: ignore[untyped-decorator]
+@_jit
 def forward(
     calls: Any,  # for each function, its address and that of its frame
     row: Any,
@@ -112,7 +115,7 @@ def forward(
     return count
 
 
-@_jit  # type: ignore[untyped-decorator]
+@_jit
 def backward(
     calls: Any,
     row: Any,
