@@ -16,6 +16,7 @@ _HOMES = {
     "Study": "ensemble.study",
     "load_study": "ensemble.study",
     "run": "api",
+    "compare": "api",
     "Store": "ensemble.store",
     "open_store": "ensemble.store",
     "analyze": "analysis.ensemble",

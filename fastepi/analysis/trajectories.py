@@ -177,7 +177,8 @@ class _Plan:
                     parse(text, ["daily"])  # so that a message quotes the user's own text
                 Evaluator(model, {key: series[key]}, days, solver)
             except InputError as error:
-                raise InputError(error.cause, place_of("simulate", "show", label)) from None
+                cause = error.cause.removesuffix(f", {key}")  # not a name to choose from
+                raise InputError(cause, place_of("simulate", "show", label)) from None
         self.evaluator = Evaluator(model, series | study.outputs, days, solver)
         specs = self.evaluator.specs
         blank = {key: np.empty((1, *spec.shape)) for key, spec in specs.items()}

@@ -9,6 +9,14 @@ from ..options import JsonOption
 from ..printing import print_json, print_table, progress_display, tell
 
 
+def _number(text: str) -> float | str:
+    """As text, a negative number would be quoted to keep it from being taken for a formula."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def command(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY", help="A study file, or a folder of them.")
@@ -63,6 +71,7 @@ def command(
     elif markdown:
         print(to_markdown(rows))
     elif csv:
+        rows = [row | {"published": _number(row["published"])} for row in rows]
         sys.stdout.write(to_csv(as_frame(rows)).decode().replace("\r\n", "\n"))
     elif as_json:
         print_json(jsonable(rows))

@@ -1,10 +1,15 @@
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...errors import FastepiError
 from ..options import JsonOption
 from ..printing import print_result, print_table, progress_display, tell
+
+if TYPE_CHECKING:
+    from ...ensemble.runner import RunOptions
 
 
 def command(
@@ -36,36 +41,49 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run or resume a study or a folder, print the results and write the reports."""
+    from ...ensemble.runner import RunOptions
+
+    options = RunOptions(workers=workers, client=scheduler, overwrite=overwrite)
+    try:
+        (_run_folder if study.is_dir() else _run_study)(
+            study, store, options, report, quick, as_json
+        )
+    except KeyboardInterrupt:
+        again = "run it without --overwrite" if overwrite else "run the same command"
+        tell(f"interrupted; {again} to resume")
+        raise typer.Exit(130) from None
+
+
+def _run_folder(
+    path: Path, store: str | None, options: "RunOptions", report: bool, quick: bool, as_json: bool
+) -> None:
+    from ...folders import run_folder
+
+    folder = run_folder(path, store, options, report, quick, tell)
+    print_result(folder, as_json)
+    if folder.index:
+        tell(f"index: {folder.index}")
+    if folder.failed:
+        raise FastepiError(f"these studies failed: {', '.join(folder.failed)}")
+
+
+def _run_study(
+    path: Path, store: str | None, options: "RunOptions", report: bool, quick: bool, as_json: bool
+) -> None:
     from ...analysis import published
     from ...analysis.quick import NOTE
     from ...api import execute
-    from ...ensemble.runner import RunOptions
     from ...ensemble.study import load_study
 
-    if study.is_dir():
-        from ...folders import run_folder
-
-        options = RunOptions(workers=workers, client=scheduler, overwrite=overwrite)
-        folder = run_folder(study, store, options, report, quick, tell)
-        print_result(folder, as_json)
-        if folder.index:
-            tell(f"index: {folder.index}")
-        if folder.failed:
-            tell(f"error: these studies failed: {', '.join(folder.failed)}")
-            raise typer.Exit(1)
-        return
-    loaded = load_study(study)
+    study = load_study(path)
     with progress_display() as progress:
-        options = RunOptions(
-            workers=workers, client=scheduler, overwrite=overwrite, progress=progress
-        )
-        outcome = execute(loaded, store, options, report, quick)
+        outcome = execute(study, store, replace(options, progress=progress), report, quick)
     print_result(outcome.result, as_json)
     if quick:
         tell(f"note: {NOTE}")
     if outcome.report:
         tell(f"report: {outcome.report}")
-    if loaded._table("published") and not (as_json or quick):
-        rows = published.compared(loaded, outcome.result.to_json())
+    if study._table("published") and not (as_json or quick):
+        rows = published.compared(study, outcome.result.to_json())
         print("\nPublished values")
         print_table(published.as_frame(rows))

@@ -6,7 +6,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
+from matplotlib.dates import AutoDateLocator
 
+from ...errors import shorten
 from ..panels import key, panel_plots
 from ..section import Section, Table
 from ..series_axes import time_axis
@@ -55,6 +57,10 @@ def _draw(lines: dict[str, tuple[Run, str]], log: bool, axes: Axes) -> None:
     time_axis(axes, pd.Index(sorted(ends)))
     if isinstance(ends[0], pd.Timestamp):
         axes.tick_params("x", labelsize=8)
+        if isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):
+            axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
+    if len(lines) == 1 and name == label and axes.get_title() != label:
+        axes.set_ylabel(shorten(label, 30))  # no legend names it
     if log and axes.dataLim.y1 > 0:
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
