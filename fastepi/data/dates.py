@@ -3,12 +3,13 @@
 import calendar
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from ..errors import InputError, shorten
 from .decoding import folded
 from .numbers import Cell
+from .weeks import read_week, week_end
 
 Date = datetime.date
 ORDERS = ("dmy", "mdy", "ymd")
@@ -37,7 +38,7 @@ _CLOCK = re.compile(
     r"(?:t|,? (?:at )?|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?"
     r"(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
-_WEEK = re.compile(r"(\d{4})[-/ ]?k?w ?(\d\d?)|(?:k?w|week) ?(\d\d?)[-/, ]+(\d{4})")
+_SPAN = re.compile(r"(.{8,}?)(?: (?:-|to|au|bis) |(?<=\d{4}-\d\d-\d\d)[-/])(.{8,})")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+")
 _EXCEL_EPOCH = Date(1899, 12, 30)
@@ -64,21 +65,6 @@ def _date(year: str, month: str | int, day: str | None) -> Date | None:
         return None
 
 
-def mmwr_week_end(year: int, week: int) -> Date | None:
-    """The CDC's weeks run from Sunday to Saturday, and the first holds 4 January."""
-    if not (1000 <= year < 9999 and 1 <= week <= 53):
-        return None
-    fourth = Date(year, 1, 4)
-    return fourth + datetime.timedelta((5 - fourth.weekday()) % 7 + 7 * (week - 1))
-
-
-def week_end(year: int, week: int) -> Date | None:
-    try:
-        return Date.fromisocalendar(year, week, 7)
-    except (ValueError, OverflowError):
-        return None
-
-
 @lru_cache(maxsize=2**16)
 def readings(cell: Cell) -> dict[str, Date]:
     """What the cell could mean, under each order of day, month and year. Empty if no date."""
@@ -86,6 +72,8 @@ def readings(cell: Cell) -> dict[str, Date]:
         return {}
     text = _CLOCK.sub("", re.sub("[\u2010-\u2015\u2212]", "-", folded(cell)))
     text = _FILLER.sub("", text).strip(" ,.")
+    if (span := _SPAN.fullmatch(text)) and readings(span[1]):
+        return readings(span[2])  # a period is dated by its last day
     if match := _THREE_NUMBERS.fullmatch(text):
         a, mark, b, c = match.groups()
         if len(a) < 4:
@@ -96,13 +84,17 @@ def readings(cell: Cell) -> dict[str, Date]:
     return dict.fromkeys(ORDERS, date) if date else {}
 
 
+def is_span(cell: Cell) -> bool:
+    return bool(readings(cell)) and bool(_SPAN.fullmatch(folded(str(cell)).replace("\u2013", "-")))
+
+
 def _unambiguous(text: str) -> Date | None:
     if match := _THREE_NUMBERS.fullmatch(text):
         return _date(match[1], match[3], match[4])
     if match := _EAST_ASIAN.fullmatch(text):
         return _date(*match.groups())
-    if match := _WEEK.fullmatch(text):
-        return week_end(int(match[1] or match[4]), int(match[2] or match[3]))
+    if week := read_week(text):
+        return week_end(*week, "iso")
     if match := re.fullmatch(r"(\d{4})[-/m](\d\d)|(\d\d?)/(\d{4})", text):
         return _date(match[1] or match[4], match[2] or match[3], None)
     words, digits = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
@@ -117,7 +109,7 @@ def _unambiguous(text: str) -> Date | None:
 
 def coded(value: float) -> Date | None:
     """A date held as a number: 20200314, a spreadsheet's day count, or Unix time."""
-    if 15_000 <= value < 80_000:
+    if 25_569 <= value < 80_000:  # from 1970: smaller counts may be R's or Stata's
         return _EXCEL_EPOCH + datetime.timedelta(int(value))
     if 1e7 <= value < 1e8:
         digits = str(int(value))
@@ -153,6 +145,22 @@ def read_dates(cells: Iterable[Cell], form: str | None) -> dict[Cell, Date]:
             if cell in rival and rival[cell] != dates[cell]:
                 raise AmbiguousDate(cell, {first: dates[cell], other: rival[cell]})
     return dates
+
+
+def looks_swapped(dates: Sequence[Date]) -> Date | None:
+    """The first date whose day and month a spreadsheet seems to have exchanged.
+
+    It does that to days up to 12 only, so the dates lose their order and spread out.
+    """
+
+    def in_order(days: Sequence[Date]) -> bool:
+        return list(days) in (sorted(days), sorted(days, reverse=True))
+
+    mended = [Date(d.year, d.day, d.month) if d.day <= 12 else d for d in dates]
+    if in_order(dates) or not in_order(mended):
+        return None
+    closer = max(mended) - min(mended) < max(dates) - min(dates)
+    return next(d for d, m in zip(dates, mended, strict=True) if d != m) if closer else None
 
 
 def _span(dates: dict[Cell, Date]) -> datetime.timedelta:

@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,17 +27,33 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad\x1a]")
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+    """A file's content, unpacked if it is gzipped or is the one table of a zip archive."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
         if raw.startswith(b"\x1f\x8b"):
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_BYTES + 1)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+        elif raw.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(raw)):
+            raw = _unzipped(raw)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"is over the limit of {MAX_BYTES >> 20} MiB")
     return raw
+
+
+def _unzipped(raw: bytes) -> bytes:
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+    tables = [name for name in names if name.lower().endswith((".csv", ".tsv", ".xlsx"))]
+    if not tables or "[Content_Types].xml" in names:  # a workbook is a zip archive too
+        return raw
+    if len(tables) > 1:
+        raise InputError(f"is an archive of {len(tables)} tables; unpack it and name one")
+    with archive.open(tables[0]) as stream:
+        return stream.read(MAX_BYTES + 1)
 
 
 def tidy(text: str) -> str:

@@ -1,47 +1,34 @@
 """Picking one series out of a long or a wide table."""
 
-import math
 import re
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, shorten, unknown
 from . import timeline
+from .combining import Picked, combine
 from .decoding import folded
-from .numbers import is_missing, is_number, text_of
-from .options import Options, Time
+from .header_times import across
+from .numbers import is_missing, is_number, number, text_of
+from .options import Options
 from .series import Observed, time_index
 from .tables import Table, is_total, label_key, matching
 
-_SUBDIVISION = re.compile(
-    r"provin|\bstate\b|county|district|admin|sub ?region|municip|canton|prefect|kreis|bundesland"
-    r"|departe?ment|^regione?$"
-)
-_PLACE = re.compile(rf"{_SUBDIVISION.pattern}|countr|nation|location|land|pa[iy]s|stato|iso|geo")
 # What people call the values of a wide table, whose columns have dates for names.
 _ANY_VALUE = re.compile(r"(total |new )?(values?|counts?|cases|confirmed|deaths|recovered|total)")
-
-
-@dataclass
-class _Picked:
-    places: list[tuple[int, int]]  # the row and column of each value
-    times: list[Time]
-    labels: list[int]  # the columns that could tell rows apart
-    name: str
-    notes: list[str]
-    chosen: list[int]  # the columns by which the user chose rows
+_MEASURES = ("confirmed|cases", "death", "recover")
 
 
 def pick(table: Table, options: Options) -> Observed:
-    rows = _select(table, options.where)
-    header_times = timeline.across(table, options)
-    picked = (
-        _wide(table, options, rows, header_times) if header_times else _long(table, options, rows)
-    )
+    header_times = across(table, options)
+    if header_times:
+        picked = _wide(table, options, _select(table, options.where), header_times)
+    else:
+        _fill_down(table, options.where)
+        picked = _long(table, options, _select(table, options.where))
     try:
         values = table.numbers(picked.places, options.decimal, options.missing)
     except InputError as error:
@@ -49,10 +36,22 @@ def pick(table: Table, options: Options) -> Observed:
         raise InputError(error.cause + hint, error.place, error.file) from None
     series = pd.Series(values, time_index(picked.times))
     if series.dropna().index.has_duplicates:
-        series = _combine(table, options, picked, series)
+        series = combine(table, options, picked, series)
     chosen = [" + ".join(labels) for labels in options.where.values()]
     label = ", ".join(filter(None, [picked.name, *chosen]))
-    return Observed.of(series, label, [*table.notes, *picked.notes])
+    data = Observed.of(series, label, [*table.notes, *picked.notes])
+    return replace(data, are_ends=picked.are_ends)
+
+
+def _fill_down(table: Table, where: dict[str, list[str]]) -> None:
+    """Merged cells and pivot tables give a label only in the first row of its group."""
+    for place in map(table.find, where):
+        cells = table.column(place)
+        labels = [cell for cell in cells if cell != ""]
+        if cells[0] != "" and len(set(labels)) == len(labels) <= len(cells) / 2:
+            for above, row in pairwise(table.rows):
+                row[place] = above[place] if row[place] == "" else row[place]
+            table.notes.append(f"empty cells of {table.header[place]!r} took the label above them")
 
 
 def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
@@ -64,6 +63,8 @@ def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
         wanted: set[str] = set()
         for label in labels:
             spellings = {each for each in known if label_key(each) == label_key(label)}
+            if not spellings and (code := number(label, ".")) is not None:  # 01, 1 and 1.0
+                spellings = {each for each in known if number(each, ".") == code}
             if not spellings:
                 raise table.error(unknown("value", label, filter(None, known)), column=place)
             wanted |= spellings
@@ -71,16 +72,16 @@ def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
     return rows
 
 
-def _wide(table: Table, options: Options, rows: list[int], found: timeline.Timeline) -> _Picked:
+def _wide(table: Table, options: Options, rows: list[int], found: timeline.Timeline) -> Picked:
     labels = [place for place in range(len(table.header)) if place not in found.columns]
     rows = [row for row in rows if any(table.rows[row][c] != "" for c in found.columns)]
     chosen, name = list(map(table.find, options.where)), options.column or ""
-    notes = []
-    if name and not (matching(name, table.header) and chosen):
+    notes = list(found.notes)
+    if name and not set(matching(name, table.header)) & set(chosen):
         if named := _rows_named(table, rows, labels, name):
             chosen.append(named[0])
             rows = named[1]
-        elif _ANY_VALUE.fullmatch(folded(name)) or folded(name) in folded(Path(table.file).stem):
+        elif _names_the_values(name, table):
             notes.append("the columns are dates, so `column` had no effect")
         else:
             known = dict.fromkeys(str(table.rows[r][c]) for r in rows for c in labels)
@@ -91,7 +92,15 @@ def _wide(table: Table, options: Options, rows: list[int], found: timeline.Timel
     table.require_width(rows)
     places = [(row, column) for row in rows for column in found.columns]
     times = [time for _, column in places if (time := found.times[column]) is not None]
-    return _Picked(places, times, labels, name, notes, chosen)
+    return Picked(places, times, labels, name, notes, chosen, found.are_ends)
+
+
+def _names_the_values(name: str, table: Table) -> bool:
+    """Whether `name` is a fair word for all the values: not "deaths" in a file of recoveries."""
+    word, file = folded(name), folded(Path(table.file).stem)
+    asked, held = ({kind for kind in _MEASURES if re.search(kind, text)} for text in (word, file))
+    contrary = held and asked - held
+    return word in file or (bool(_ANY_VALUE.fullmatch(word)) and not contrary)
 
 
 def _rows_named(
@@ -110,9 +119,10 @@ def _rows_named(
     return next(iter(found.items()), None)
 
 
-def _long(table: Table, options: Options, rows: list[int]) -> _Picked:
+def _long(table: Table, options: Options, rows: list[int]) -> Picked:
     column = table.find(options.column) if options.column else None
-    found = timeline.down(table, options, rows)
+    found = timeline.down(table, options, rows, column)
+    rows = _first_table(table, rows, found, options.column)
     dated = [row for row in rows if found.times[row] is not None]
     others = [place for place in range(len(table.header)) if place not in found.columns]
     if column is None:
@@ -127,14 +137,30 @@ def _long(table: Table, options: Options, rows: list[int]) -> _Picked:
     times = [time for row in dated if (time := found.times[row]) is not None]
     labels = [place for place in others if place != column]
     places = [(row, column) for row in dated]
-    return _Picked(
+    return Picked(
         places,
         times,
         labels,
         table.header[column],
         found.notes,
         list(map(table.find, options.where)),
+        found.are_ends,
     )
+
+
+def _first_table(
+    table: Table, rows: list[int], found: timeline.Timeline, column: str | None
+) -> list[int]:
+    """Rows below another header have other columns, and must not pass for more of these."""
+    heading, header = table.header[found.columns[0]], list(map(label_key, table.header))
+    for row, time in enumerate(found.times):
+        names = [] if time is not None else list(map(label_key, table.rows[row]))
+        if heading and label_key(heading) in names and names != header and any(found.times[:row]):
+            if column and label_key(column) in names:
+                raise table.error("a table with other columns starts here; keep one in a file", row)
+            found.notes.append(f"the table that starts at line {table.lines[row]} was left out")
+            return [each for each in rows if each < row]
+    return rows
 
 
 def _only_numbers(table: Table, rows: list[int], columns: list[int], options: Options) -> int:
@@ -166,86 +192,3 @@ def _pass_over(table: Table, row: int, found: timeline.Timeline, column: int, be
     else:
         cause = f"{shorten(text_of(written))!r} is not a date like the others; see `date_format`"
         raise table.error(cause, row, found.columns[0])
-
-
-def _combine(table: Table, options: Options, picked: _Picked, series: pd.Series) -> pd.Series:
-    """One value for each time, from several rows."""
-    rows = [row for row, _ in picked.places]
-    keys = {
-        column: [text_of(table.rows[row][column]) for row in rows]
-        for column in picked.labels
-        if not all(
-            is_number(table.rows[r][column]) or table.rows[r][column] == "" for r in set(rows)
-        )
-    }
-    keys = {column: labels for column, labels in keys.items() if len(set(labels)) > 1}
-    # The columns whose labels, each alone, give every row a series of its own.
-    telling = [
-        column
-        for column, labels in keys.items()
-        if len(set(zip(labels, series.index, strict=True))) == len(rows)
-    ]
-    how = options.duplicates
-    if how in ("mean", "first", "last"):
-        return series.groupby(level=0).agg(how)
-    if how == "sum" and not telling:
-        return series.groupby(level=0).sum().mask(series.isna().groupby(level=0).any())
-    for column in telling:
-        parts = series.set_axis(pd.MultiIndex.from_arrays([series.index, keys[column]])).unstack()
-        listed = any(len(v) > 1 and table.find(k) == column for k, v in options.where.items())
-        one_place = any(_PLACE.search(folded(table.header[each])) for each in picked.chosen)
-        if how or listed or (one_place and _are_provinces(table.header[column], parts)):
-            picked.notes.append(f"{parts.shape[1]} rows of {table.header[column]!r} were summed")
-            return _sum(parts, series, keys[column], options, picked.notes)
-    raise _several_rows(table, picked, series, {c: keys[c] for c in telling} or keys)
-
-
-def _are_provinces(heading: str, parts: pd.DataFrame) -> bool:
-    """Whether these are counts for the parts of one place, with no total among them."""
-    values = parts.fillna(0).to_numpy()
-    whole = values.sum(axis=1, keepdims=True)
-    # A total is half of the sum of all rows, if not always to the last case.
-    halves = np.isclose(2 * values, whole, rtol=0.02, atol=0)[whole[:, 0] != 0]
-    has_total = parts.shape[1] > 2 and halves.size and halves.mean(axis=0).max() > 0.8
-    return bool(
-        _SUBDIVISION.search(folded(heading))
-        and (values == np.round(values)).all()
-        and not has_total
-        and not any(map(is_total, parts.columns))
-    )
-
-
-def _sum(
-    parts: pd.DataFrame, series: pd.Series, labels: list[str], options: Options, notes: list[str]
-) -> pd.Series:
-    if options.fill:
-        parts = parts.ffill() if options.fill == "previous" else parts.fillna(0)
-    # A place is often listed only from its first case. After that, a gap in it is a gap in the sum.
-    starts = pd.Series(series.index, labels).groupby(level=0).min()
-    for label, start in starts.items():
-        parts.loc[parts.index < start, label] = 0
-    total = parts.sum(axis=1, skipna=False)
-    if lost := int(total.isna().sum()):
-        notes.append(f"{lost} dates lack some of those rows and were left out; see `fill`")
-    return total
-
-
-def _several_rows(
-    table: Table, picked: _Picked, series: pd.Series, keys: dict[int, list[str]]
-) -> InputError:
-    counts = Counter(t for t, v in zip(picked.times, series, strict=True) if not math.isnan(v))
-    time = next(time for time, count in counts.items() if count > 1)
-    lines = [
-        table.lines[r] for (r, _), t in zip(picked.places, picked.times, strict=True) if t == time
-    ]
-    when = f"day {time:g}" if isinstance(time, float) else time
-    cause = f"several rows have a value for {when} (lines {lines[0]} and {lines[1]}); "
-    if keys:
-        ways = [f"{table.header[c]} ({_some(labels)})" for c, labels in list(keys.items())[:3]]
-        cause += f"choose with `where` on {' or '.join(ways)}, or "
-    return table.error(f"{cause}set `duplicates` to sum, mean, first or last")
-
-
-def _some(labels: list[str]) -> str:
-    distinct = [shorten(label, 30) for label in dict.fromkeys(labels) if label]
-    return ", ".join(distinct[:4]) + " ..." * (len(distinct) > 4)

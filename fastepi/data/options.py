@@ -33,6 +33,7 @@ class Options:
     decimal: str | None = None
     date_column: str | None = None
     date_format: str | None = None
+    weeks: str | None = None
     missing: tuple[str, ...] = ()
     duplicates: str | None = None
     # What is done with the values, in this order.
@@ -54,10 +55,11 @@ _FIELDS = {"from": "first", "to": "last"}
 KEYS = [*(each.name for each in fields(Options) if each.name not in _FIELDS.values()), *_FIELDS]
 FILE_KEYS = (
     *("sheet", "encoding", "separator", "decimal", "date_column", "date_format"),
-    *("missing", "duplicates", "where"),
+    *("weeks", "missing", "duplicates", "where"),
 )
 _CHOICES = {
     "decimal": (".", ","),
+    "weeks": ("iso", "mmwr"),
     "duplicates": ("sum", "mean", "first", "last"),
     "dated": ("start", "end"),
     "fill": ("zero", "previous"),

@@ -17,6 +17,7 @@ from .options import Options, Time
 
 Array = NDArray[np.float64]
 _EPOCH = datetime.date(1970, 1, 1)
+_WEEKLY_RUN = 4  # steps of a week that show the reports to be weekly
 
 
 def time_index(times: Sequence[Time]) -> pd.Index:
@@ -54,6 +55,7 @@ class Observed:
     counts: bool = False  # known to be counts per period
     average: int = 1
     centered: bool = False
+    are_ends: bool = False  # the dates are known to be their periods' last days
 
     @classmethod
     def of(cls, series: pd.Series, label: str, notes: Sequence[str] = ()) -> Observed:
@@ -66,6 +68,7 @@ class Observed:
         if not len(days):
             raise InputError(f"{label or 'the series'} has no values")
         periods = _periods(listed, dated)[np.searchsorted(listed, days)]
+        periods[_in_weekly_run(days)] = 7
         return cls(days, series.to_numpy(float), periods, dated, label, notes=tuple(notes))
 
     def noting(self, note: str) -> Observed:
@@ -100,25 +103,39 @@ class Observed:
         return series
 
 
-def _month_lengths(days: Array) -> Array | None:
-    """The length of each date's month, if the dates are the first or last days of months."""
+def _calendar_lengths(days: Array) -> Array | None:
+    """The length of each date's month or year, if the dates are their first or last days."""
     dates = pd.DatetimeIndex(days.astype("int64").astype("datetime64[D]"))
     monthly = len(days) > 1 and (dates.is_month_end.all() or dates.is_month_start.all())
+    if len(days) > 1 and (dates.is_year_end.all() or dates.is_year_start.all()):
+        return 365.0 + dates.is_leap_year
     return dates.days_in_month.to_numpy(float) if monthly and np.diff(days).min() < 32 else None
 
 
 def _periods(days: Array, dated: bool) -> Array:
     """The usual step. A missing report does not lengthen the period of the next."""
-    if dated and (months := _month_lengths(days)) is not None:
+    if dated and (months := _calendar_lengths(days)) is not None:
         return months
     steps = np.diff(days)
     if not len(steps):
         return np.ones(len(days))
+    if np.mean(steps == 7) >= 0.5 and steps.min() > 3:  # a holiday moves a report by a day or two
+        return np.concatenate([[7.0], np.where(steps < 11, steps, 7.0)])
     step = max(float(steps.min()), 1e-9)
     regular = (
         np.allclose(steps / step, np.round(steps / step)) and np.mean(steps < 1.5 * step) >= 0.5
     )
     return np.full(len(days), step if regular else min(step, 1.0))
+
+
+def _in_weekly_run(days: Array) -> NDArray[np.bool_]:
+    """Agencies that went from daily to weekly reports often kept a row for every day."""
+    weekly = np.diff(days) == 7
+    found = np.zeros(len(days), bool)
+    if len(weekly) >= _WEEKLY_RUN:
+        for start in np.flatnonzero(sliding_window_view(weekly, _WEEKLY_RUN).all(axis=1)):
+            found[start + (start > 0) : start + _WEEKLY_RUN + 1] = True
+    return found
 
 
 def prepare(data: Observed, options: Options) -> Observed:
@@ -238,7 +255,14 @@ def remarks(data: Observed, options: Options) -> Observed:
         data = data.noting(
             f"across gaps in the totals, one count covers up to {data.periods.max():g} days"
         )
-    elif data.dated and data.periods.min() > 1 and not (options.dated or options.cumulative):
+    elif data.periods.min() == 1 and data.periods.max() == 7:
+        first = data.when(data.days[data.periods.argmax()])
+        data = data.noting(f"counts a week apart, as on {first}, cover 7 days each; see `period`")
+    elif (
+        data.dated
+        and data.periods.min() > 1
+        and not (options.dated or options.cumulative or data.are_ends)
+    ):
         data = data.noting(
             f"a count is taken to cover the {data.periods[0]:g} days up to its date; "
             "if the dates are first days, set `dated` to start"

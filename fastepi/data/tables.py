@@ -184,6 +184,22 @@ def _is_comment(cell: Cell) -> bool:
     )
 
 
+def _with_subheadings(header: list[str], below: list[Cell]) -> list[str] | None:
+    """Both rows as one, where a heading such as Deaths spans several, such as New and Total."""
+    if any(is_number(cell) or readings(cell) for cell in below):
+        return None
+    upper = header + [""] * (len(below) - len(header))
+    lower = [str(cell) for cell in below] + [""] * (len(upper) - len(below))
+    joined, over = [name or under for name, under in zip(upper, lower, strict=True)], None
+    for place, name in enumerate(upper):
+        if name:
+            over = place
+        elif over is not None and lower[over] and lower[place]:
+            for each in (over, place):
+                joined[each] = f"{upper[over]} {lower[each]}"
+    return joined if any(a and a != b for a, b in zip(upper, joined, strict=True)) else None
+
+
 def _table(file: str, numbered: list[Row], separator: str | None, names: Sequence[str]) -> Table:
     if not numbered:
         raise InputError("is empty")
@@ -199,6 +215,8 @@ def _table(file: str, numbered: list[Row], separator: str | None, names: Sequenc
         if header[0] == "#" and separator == SPACES:
             del header[0]
         header[0] = header[0].removeprefix("#").strip() or header[0]
+        if body and (joined := _with_subheadings(header, body[0][1])):
+            header, body = joined, body[1:]
         body = [(at, row) for at, row in body if row != cells and not _is_comment(row[0])]
         if body and all(
             len(r) == len(header) + 1 and r[0] == str(i) for i, (_, r) in enumerate(body, 1)

@@ -1,29 +1,27 @@
-"""Finding the dates or day numbers of a table: down a column, or along its header."""
+"""Finding the dates or day numbers down a long table's columns."""
 
 import datetime
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .dates import AmbiguousDate, coded, mmwr_week_end, read_dates, readings, week_end
+from . import weeks
+from .dates import AmbiguousDate, coded, is_span, looks_swapped, read_dates, readings
 from .decoding import folded
-from .numbers import Cell, is_missing, is_number, number
+from .numbers import Cell, is_missing, is_number, number, text_of
 from .options import Options, Time
 from .tables import Table
 
 _DATE = re.compile(r"date|datum|fecha|\bdata\b|time")
-_YEAR = re.compile(r"(iso|epi|mmwr)? ?(year|yr|jahr|annee|ano|anno)")
+_STAMP = re.compile(r"creat|updat|modif|extract|download")  # of the record, not of the cases
+_YEAR = re.compile(r"(current )?(iso|epi|mmwr)? ?(year|yr|(melde)?jahr|annee|ano|anno)")
 _MONTH = re.compile(r"month|monat|mois|mes|mese")
-_WEEK = re.compile(
-    r"(iso|epi|mmwr)? ?(weeks?|wk|kw|(kalender)?woche|semaine|semana)( (no|number))?"
-)
-_DAY = re.compile(
+DAY = re.compile(
     r"(t|x|xdata|time|days?|tage?|jours?|dias?|giorn[oi]|date)"
-    r"( ?\(.*\)| (no|num\w*|index|since.*))?"
+    r"( ?\(.*\)| (no|num\w*|index|since.*|of year))?"
 )
-_YEAR_AND_WEEK = re.compile(r"(\d{4})[-/ ]?(\d\d?)")
-_ISO_WEEKS = "weeks were read as ISO weeks, and are dated by their Sundays"
-_NUMBERED = re.compile(r"(?:day|d|t)? ?(\d+)")
+NUMBERED = re.compile(r"(day|d|t|week|wk|w)? ?(\d+)")
+LAST_DAY_NUMBER = 100_000  # beyond it, numbers are dates in some unknown spelling
 
 
 @dataclass
@@ -31,70 +29,78 @@ class Timeline:
     times: list[Time | None]  # for each row or, in a wide table, each column
     columns: list[int]  # the columns that they came from
     notes: list[str] = field(default_factory=list)
+    are_ends: bool = False  # known to be the last days of their periods
 
 
-def across(table: Table, options: Options) -> Timeline | None:
-    """The times in a wide table's header; None if the table is long."""
-    if options.date_column or not table.header_line:
-        return None
-    # R puts an X before a name that starts with a digit, and turns slashes into dots.
-    header = [re.sub(r"^X(\d+)\.(\d+)\.(\d+)$", r"\1/\2/\3", name) for name in table.header]
-    try:
-        dates = read_dates(header, options.date_format)
-    except AmbiguousDate as error:
-        raise table.error(f"in the header, {error.cause}") from None
-    times: list[Time | None] = [dates.get(name) for name in header]
-    if len(dates) < 2:
-        matches = [_NUMBERED.fullmatch(folded(name)) for name in header]
-        days = [float(match[1]) for match in matches if match]
-        rising = len(days) >= 3 and all(a < b for a, b in pairwise(days))
-        named = any(_DAY.fullmatch(folded(name)) for name in header)
-        if not rising or named or any(map(readings, table.rows[0])):
-            return None
-        times = [match and (coded(float(match[1])) or float(match[1])) for match in matches]
-    columns = [place for place, time in enumerate(times) if time is not None]
-    for place in range(columns[0], len(header)):
-        if times[place] is None and re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", header[place]):
-            raise table.error("this heading is not a date like the others", column=place)
-    return Timeline(times, columns)
+def down(table: Table, options: Options, rows: list[int], values: int | None) -> Timeline:
+    """The times of a long table's rows. The selected `rows` and `values` help to find them."""
+    found = _find(table, options, rows, values)
+    times = {time: row for row in rows if (time := found.times[row]) is not None}
+    dates = [time for time in times if isinstance(time, datetime.date)]
+    if dates and not options.date_format and (swapped := looks_swapped(dates)):
+        cause = (
+            f"{swapped} is out of order, as if a spreadsheet had exchanged day and month in some "
+            "rows; correct them or, if they are right, set `date_format`"
+        )
+        raise table.error(cause, times[swapped], found.columns[0])
+    if not dates and not options.date_column:
+        _require_one_count(table, found, rows)
+    return found
 
 
-def down(table: Table, options: Options, rows: list[int]) -> Timeline:
-    """The times of a long table's rows. `rows`, those selected, help to choose the column."""
+def _find(table: Table, options: Options, rows: list[int], values: int | None) -> Timeline:
     if options.date_column:
         place = table.find(options.date_column)
-        found = _dates(table, place, options.date_format) or _numbered(table, place)
+        found = _dates(table, place, options) or _numbered(table, place)
         if found is None:
             raise table.error("holds no dates or day numbers; see `date_format`", column=place)
         return found
     candidates, doubt = [], None
-    for place, name in enumerate(table.header):
-        if name == options.column and not any(map(readings, table.column(place))):
+    for place in range(len(table.header)):
+        if place == values and not any(map(readings, table.column(place))):
             continue  # "cases to date" could pass for a spreadsheet's day counts
         try:
-            candidates.append(_dates(table, place, options.date_format))
+            candidates.append(_dates(table, place, options))
         except AmbiguousDate as error:
             doubt = doubt or table.error(error.cause, table.column(place).index(error.cell), place)
     dated = [each for each in candidates if each]
     varying = [each for each in dated if len({each.times[row] for row in rows}) > 1]
     if varying:
-        return _choose(table, varying, rows)
-    if found := _from_parts(table):
+        return _choose(table, _beside(table, varying, values), rows)
+    if found := _from_parts(table, options):
         return found
     if doubt:
         raise doubt
-    for pattern in (_DAY, _WEEK):
+    for pattern in (DAY, weeks.HEADING):
         for place in _named(table, pattern):
             if found := _numbered(table, place):
                 return found
-    if dated:
-        return dated[0]
+    if found := _years(table) or next(iter(dated), None):
+        return found
     if not table.header_line and len(table.header) > 1 and (found := _numbered(table, 0)):
         return found
     raise table.error(
         "no column of dates or day numbers was found; name it with `date_column`, and give "
         "unusual dates a `date_format` such as %d/%m/%Y"
     )
+
+
+def _require_one_count(table: Table, found: Timeline, rows: list[int]) -> None:
+    """Numbers that start again each month or year would be put in the wrong order."""
+    place = found.columns[0]
+    rows = [row for row in rows if found.times[row] is not None]
+    if len({found.times[row] for row in rows}) < len(rows):
+        return  # several series, which are told apart or refused later
+    weekly = weeks.mentions_weeks(table.header[place])
+    larger = _named(table, _MONTH) + _named(table, _YEAR)
+    numbers = [number(table.rows[row][place], ".") or 0 for row in rows]
+    steps = [after - before for before, after in pairwise(numbers)]
+    usual = sorted(steps)[len(steps) // 2] if steps else 0
+    for (before, row), step in zip(pairwise(rows), steps, strict=True):
+        turned = any(table.rows[row][c] != table.rows[before][c] for c in larger)
+        if step * usual < 0 and abs(usual) == 1 and (turned or (weekly and 48 < abs(step) < 53)):
+            cause = "the numbers start again here, so their order is unknown; add a column 'year'"
+            raise table.error(cause, row, place)
 
 
 def _named(table: Table, pattern: re.Pattern[str]) -> list[int]:
@@ -106,16 +112,18 @@ def _mostly(found: int, cells: list[Cell]) -> bool:
     return found > 0 and found >= sum(any(map(str.isdigit, str(cell))) for cell in cells) / 2
 
 
-def _dates(table: Table, place: int, form: str | None) -> Timeline | None:
-    cells, name = table.column(place), folded(table.header[place])
+def _dates(table: Table, place: int, options: Options) -> Timeline | None:
+    cells, name, form = table.column(place), folded(table.header[place]), options.date_format
     sample = [cell for cell in cells if not is_missing(cell)][:200]
-    notes = []
-    if "week" in name and not form and _mostly(sum(map(bool, map(_week, sample))), sample):
-        dates = {cell: date for cell in set(cells) if (date := _week(cell))}
-        notes.append(_ISO_WEEKS)
-    else:
-        likely = (form and "%" in form) or any(map(readings, sample))
-        dates = read_dates(cells, form) if likely else {}
+    bare = bool(options.weeks) or weeks.mentions_weeks(name)
+    if "%" not in (form or "") and _mostly(
+        sum(bool(weeks.read_week(c, bare)) for c in sample), sample
+    ):
+        found = {cell: week for cell in set(cells) if (week := weeks.read_week(cell, bare))}
+        dates, notes = weeks.date_weeks(found, name, options.weeks)
+        return Timeline([dates.get(cell) for cell in cells], [place], notes, are_ends=True)
+    likely = (form and "%" in form) or any(map(readings, sample))
+    dates = read_dates(cells, form) if likely else {}
     if _DATE.search(name) or name == "day":
         values = {cell: number(cell, ".") for cell in set(cells) - set(dates)}
         codes = {cell: coded(value) for cell, value in values.items() if value is not None}
@@ -123,44 +131,82 @@ def _dates(table: Table, place: int, form: str | None) -> Timeline | None:
             dates |= {cell: date for cell, date in codes.items() if date}
     if not _mostly(sum(cell in dates for cell in cells), cells):
         return None
-    return Timeline([dates.get(cell) for cell in cells], [place], notes)
+    spans = ["a range is dated by its last day; if ranges overlap, set `period`"] * any(
+        map(is_span, sample)
+    )
+    are_ends = bool(spans or re.search(r"\bend", name))
+    return Timeline([dates.get(cell) for cell in cells], [place], spans, are_ends)
 
 
-def _week(cell: Cell) -> datetime.date | None:
-    match = _YEAR_AND_WEEK.fullmatch(cell if isinstance(cell, str) else f"{cell:.0f}")
-    return week_end(int(match[1]), int(match[2])) if match and "1800" < match[1] < "2200" else None
+def unit_of(heading: str) -> tuple[float, list[str]]:
+    """The days in one step of a numbered column, and a note if that is not plain."""
+    name = folded(heading)
+    if name == "w" or weeks.HEADING.fullmatch(name) or re.search(r"\(weeks?\)", name):
+        return 7, ["week n was read as day 7n"]
+    if other := re.search(r"\((h|hours?|months?|years?)\)", name):
+        return 1, [f"the times were read as day numbers, though their heading says {other[0]}"]
+    return 1, []
 
 
 def _numbered(table: Table, place: int) -> Timeline | None:
     cells = table.column(place)
     rows = [row for row, cell in enumerate(cells) if is_number(cell)]
-    if not _mostly(len(rows), cells):
+    numbers = dict(zip(rows, table.numbers([(row, place) for row in rows]), strict=True))
+    words = [] if rows else [NUMBERED.fullmatch(folded(str(cell))) for cell in cells]  # "Day 3"
+    numbers |= {row: float(match[2]) for row, match in enumerate(words) if match}
+    if not _mostly(len(numbers), cells) or min(numbers.values()) > LAST_DAY_NUMBER:
         return None
-    weeks = bool(_WEEK.fullmatch(folded(table.header[place])))
+    unit, notes = unit_of(next((match[1] for match in words if match), None) or table.header[place])
     times: list[Time | None] = [None] * len(cells)
-    for row, value in zip(rows, table.numbers([(row, place) for row in rows]), strict=True):
-        times[row] = float(value) * (7 if weeks else 1)
-    return Timeline(times, [place], ["week n was read as day 7n"] * weeks)
+    for row, value in numbers.items():
+        times[row] = float(value) * unit
+    return Timeline(times, [place], notes)
 
 
-def _from_parts(table: Table) -> Timeline | None:
-    year, month, week, day = (_named(table, part)[:1] for part in (_YEAR, _MONTH, _WEEK, _DAY))
+def year_end(cell: Cell) -> datetime.date | None:
+    text = text_of(cell)
+    return datetime.date(int(text), 12, 31) if re.fullmatch(r"(1[5-9]|20)\d\d", text) else None
+
+
+def _years(table: Table) -> Timeline | None:
+    for place in _named(table, _YEAR):
+        times: list[Time | None] = list(map(year_end, table.column(place)))
+        if len(set(times) - {None}) > 1:
+            return Timeline(times, [place], are_ends=True)
+    return None
+
+
+def _from_parts(table: Table, options: Options) -> Timeline | None:
+    patterns = (_YEAR, _MONTH, weeks.HEADING, DAY)
+    year, month, week, day = (_named(table, part)[:1] for part in patterns)
     if not year or not (month or week):
         return None
     weekly = bool(week) and not (month and day)
     columns = year + week if weekly else year + month + day
-    mmwr = weekly and "mmwr" in folded(table.header[week[0]])
-    times: list[Time | None] = []
-    for row in table.rows:
-        parts = [f"{row[c]:.0f}" if isinstance(row[c], float) else str(row[c]) for c in columns]
-        text = "-W".join(parts) if weekly else "-".join(part.zfill(2) for part in parts)
-        if mmwr and re.fullmatch(r"\d{4}-W\d\d?", text):
-            times.append(mmwr_week_end(*map(int, parts)))
-        else:
-            times.append(readings(text).get("ymd"))
-    if not any(times):
-        return None
-    return Timeline(times, columns, [_ISO_WEEKS] * (weekly and not mmwr))
+    texts = ["-".join(text_of(row[c]).zfill(2) for c in columns) for row in table.rows]
+    if weekly:
+        found = {text: each for text in set(texts) if (each := weeks.read_week(text, bare=True))}
+        heading = " ".join(table.header[column] for column in columns)
+        dates, notes = weeks.date_weeks(found, heading, options.weeks)
+    else:
+        dates, notes = (
+            {text: date for text in set(texts) if (date := readings(text).get("ymd"))},
+            [],
+        )
+    times: list[Time | None] = [dates.get(text) for text in texts]
+    return Timeline(times, columns, notes, weekly or not day) if dates else None
+
+
+def _beside(table: Table, candidates: list[Timeline], values: int | None) -> list[Timeline]:
+    """Of tables that stand side by side, only the one with the values has their dates."""
+    if values is None or len(candidates) == 1:
+        return candidates
+    names = [folded(table.header[each.columns[0]]) for each in candidates]
+    edges = [each.columns[0] for each in candidates if len(set(names)) == 1]
+    edges += [p for p, name in enumerate(table.header) if not name and set(table.column(p)) == {""}]
+    first = max((edge for edge in edges if edge <= values), default=0)
+    last = min((edge for edge in edges if edge > values), default=len(table.header))
+    return [each for each in candidates if first <= each.columns[0] < last] or candidates
 
 
 def _choose(table: Table, candidates: list[Timeline], rows: list[int]) -> Timeline:
@@ -171,8 +217,9 @@ def _choose(table: Table, candidates: list[Timeline], rows: list[int]) -> Timeli
     names = [folded(table.header[each.columns[0]]) for each in best]
     if any(each.times[row] != best[0].times[row] for each in best[1:] for row in rows):
         plain = [each for each, name in zip(best, names, strict=True) if name == "date"]
-        ends = [each for each, name in zip(best, names, strict=True) if re.search(r"\bend", name)]
-        best = plain or ends
+        ends = [each for each in best if each.are_ends]
+        events = [each for each, name in zip(best, names, strict=True) if not _STAMP.search(name)]
+        best = plain or [each for each in ends if not each.notes] or ends or events
         if len(best) != 1:
             listed = ", ".join(table.header[column] for column in columns)
             raise table.error(f"several columns hold dates; set `date_column` to one of {listed}")

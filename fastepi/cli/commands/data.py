@@ -54,6 +54,7 @@ def command(
     dated: Annotated[Text, _option("start|end", "Which day of its period a date is.")] = None,
     date_column: Annotated[Text, _option("NAME", "The dates or day numbers.")] = None,
     date_format: Annotated[Text, _option("FORMAT", "dmy, mdy, ymd or a strptime pattern.")] = None,
+    weeks: Annotated[Text, _option("iso|mmwr", "The calendar of numbered weeks.")] = None,
     decimal: Annotated[Text, _option(".|,", "The decimal mark.")] = None,
     missing: Annotated[Texts, _option("TEXT", "Marks a gap, as -999 might. Repeatable.")] = None,
     separator: Annotated[Text, _option("CHARACTER", "What is between cells.")] = None,
