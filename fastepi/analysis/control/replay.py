@@ -45,10 +45,13 @@ class Replay:
         exprs = [
             length * e for e in substitute([*equations.derivatives, *equations.integrands], timed)
         ]
+        # Plain names, since a bare model would take `scale(x)` for a factor that it lacks.
+        controls = [f"#control:{j}" for j in range(len(equations.controls))]
+        exprs = substitute(exprs, dict(zip(equations.controls, map(sym, controls), strict=True)))
         symbols, constants = lift(exprs)
         exprs, states = replace(exprs, symbols, simplify=False), equations.states
         model = Model(states={"x": 0}, equations={"x": "0"})._with_structure(
-            parameters=dict.fromkeys([*equations.controls, *_CELL], Value(ZERO))
+            parameters=dict.fromkeys([*controls, *_CELL], Value(ZERO))
             | {name: Value(const(value)) for name, value in constants.items()},
             states=dict.fromkeys(states, Value(ZERO, signed=True)),
             equations=dict(zip(states, exprs, strict=False)),
@@ -57,9 +60,7 @@ class Replay:
         self._results = [reducers.final(sym(state)) for state in states]
         self._results += [reducers.total(expr) for expr in exprs[len(states) :]]
         solver = Solver(method="auto", rtol=_RTOL, atol=1e-25)
-        self._integrator = Integrator(
-            model, reducers, 1, solver, [*states, *equations.controls, *_CELL]
-        )
+        self._integrator = Integrator(model, reducers, 1, solver, [*states, *controls, *_CELL])
 
     def run(self, mesh: Mesh, controls: Array) -> Run:
         equations, n = self._equations, len(self._equations.states)
