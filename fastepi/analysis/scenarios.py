@@ -52,10 +52,15 @@ class Scenarios(Result):
         study: Study,
         scalars: dict[str, Array],
         curves: dict[str, _Curves],
-        level: float,
+        confidence: float,
         notes: list[str],
     ) -> None:
-        self._study, self._scalars, self._curves, self._level = study, scalars, curves, level
+        self._study, self._scalars, self._curves, self._confidence = (
+            study,
+            scalars,
+            curves,
+            confidence,
+        )
         self._names = [scenario.name for scenario in study._scenarios]
         self._members = study._design.members
         self._axes: dict[str, Array] = _axes(study)
@@ -80,7 +85,7 @@ class Scenarios(Result):
             columns: dict[str, Any] = {"output": output, "scenario": self._names}
             measures = {"value": values, "averted": values[:, :1] - values}
             for name, array in (measures | {"reduction": _reduction(values)}).items():
-                middle, low, high = _spread(array, 1.0 if self._axes else self._level)
+                middle, low, high = _spread(array, 1.0 if self._axes else self._confidence)
                 columns[name] = middle
                 if self._members > 1:
                     prefix = "" if name == "value" else f"{name}_"
@@ -93,7 +98,7 @@ class Scenarios(Result):
         title = "Scenarios against the baseline; reductions in percent"
         if self._axes:
             return f"{title}; the median, lowest and highest over the grid"
-        spread = f"; medians and {100 * self._level:g}% intervals of {self._members:,} members"
+        spread = f"; medians and {100 * self._confidence:g}% intervals of {self._members:,} members"
         return title + spread * (self._members > 1)
 
     def _printed(self) -> list[tuple[str, pd.DataFrame]]:
@@ -118,14 +123,16 @@ class Scenarios(Result):
         return dataset if self._study._design.names else dataset.squeeze()
 
 
-def scenarios(source: Store | Study | str | PathLike[str], *, level: float = 0.95) -> Scenarios:
+def scenarios(
+    source: Store | Study | str | PathLike[str], *, confidence: float = 0.95
+) -> Scenarios:
     """Compare a study's scenarios with its baseline.
 
     `source` is a store or its path; or a study or its file, which is then run in memory.
-    Intervals hold the central share `level` of the members.
+    Intervals hold the central share `confidence` of the members.
     """
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, not {level}")
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must lie between 0 and 1, not {confidence}")
     if not isinstance(source, Store | Study):
         source = load_study(source) if fspath(source).endswith(".toml") else open_store(source)
     study = source if isinstance(source, Study) else source.study
@@ -143,13 +150,13 @@ def scenarios(source: Store | Study | str | PathLike[str], *, level: float = 0.9
     for name, spec in specs.items():
         for label, array in _by_stratum(name, spec, arrays[name]).items():
             if "time" in spec.dims:
-                curves[label] = _Curves(*_spread(array, 1.0 if _axes(study) else level))
+                curves[label] = _Curves(*_spread(array, 1.0 if _axes(study) else confidence))
             else:
                 scalars[label] = array
     notes = _notes(study, status, scalars)
     if curves and stride > 1:
         notes.append(f"the bands of the curves rest on one member in every {stride}")
-    return Scenarios(study, scalars, curves, level, notes)
+    return Scenarios(study, scalars, curves, confidence, notes)
 
 
 def _gather(source: Store | Study, study: Study) -> tuple[NDArray[Any], dict[str, Array], int]:
@@ -197,9 +204,9 @@ def _reduction(values: Array) -> Array:
         return np.where(baseline != 0, 100 * (baseline - values) / np.abs(baseline), np.nan)
 
 
-def _spread(array: Array, level: float) -> tuple[Array, Array, Array]:
+def _spread(array: Array, confidence: float) -> tuple[Array, Array, Array]:
     """The median and a central interval over members, leaving out those that are undefined."""
-    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    shares = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
     defined = np.isfinite(array)
     if defined.all():
         middle, low, high = np.quantile(array, shares, axis=0)

@@ -101,7 +101,7 @@ def test_members_are_paired_in_a_store(tmp_path):
     study = areas(half, vary={"k": [1, 9]}, design={"kind": "lhs", "n": 200}, outputs=outputs)
     store = fastepi.run(study, tmp_path / "s.zarr")
     assert store.dataset.path.dims == ("member", "scenario", "time")
-    result = fastepi.scenarios(tmp_path / "s.zarr", level=0.5)
+    result = fastepi.scenarios(tmp_path / "s.zarr", confidence=0.5)
     row = result.table.iloc[1]
     assert [row.reduction_low, row.reduction, row.reduction_high] == pytest.approx([25] * 3)
     assert [row.low, row.value, row.high] == pytest.approx([450, 750, 1050], abs=6)

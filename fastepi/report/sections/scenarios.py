@@ -50,7 +50,9 @@ def sections(result: Scenarios) -> list[Section]:
 def _spread(result: Scenarios, marks: str) -> str:
     if result._axes:
         return f". {marks} span the grid."
-    return f". {marks} hold {100 * result._level:g}% of members." if result._members > 1 else "."
+    return (
+        f". {marks} hold {100 * result._confidence:g}% of members." if result._members > 1 else "."
+    )
 
 
 def _layout(panels: int, widest: int) -> tuple[int, int]:
