@@ -57,7 +57,7 @@ class Analyses(Result):
         if self._settings.methods is None and "scenarios" in self._study._document:
             from .scenarios import scenarios
 
-            parts["scenarios"] = scenarios(self.store, level=self._settings.confidence)
+            parts["scenarios"] = scenarios(self.store, confidence=self._settings.confidence)
         if self._settings.methods is None and design_kind(self._study) == "grid" and not parts:
             from .sweep import analyze_sweep
 

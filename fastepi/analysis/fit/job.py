@@ -63,7 +63,7 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
     if "scenarios" in study._document:
         from ..scenarios import scenarios as compare
 
-        scenarios = compare(written or members.study(stored), level=settings.level)
+        scenarios = compare(written or members.study(stored), confidence=settings.level)
     patterns_followed = settings.intervals == "bootstrap" and settings.noise == "auto"
     return Fit(
         model=study.model.with_values(_named(space, point)),
