@@ -53,7 +53,7 @@ def _draw(panels: Sequence[Panel], rows: int, across: int, figure: Figure) -> No
     entries: dict[str, Any] = {}
     for place, (title, draw) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, across, place)
-        axes.locator_params(nbins=4)
+        axes.locator_params(nbins=5)
         axes.ticklabel_format(scilimits=(-3, 5))
         axes.set_title(shorten(title, 90 // across), y=1, pad=12)
         draw(axes)
