@@ -13,7 +13,7 @@ from ..ensemble.study import Study
 from ..errors import InputError, located, unknown
 from ..model.document import validate
 from . import efast, given_data, morris, prcc, sobol, uncertainty
-from .indices import Indices, Layout, stacked
+from .indices import KEYS, Indices, Layout, stacked
 from .result import Result
 from .sample import Refused, check_design, design_kind, opened
 from .settings import Settings
@@ -112,8 +112,13 @@ class Analyses(Result):
 
 
 def _rows_of(result: Result) -> list[Any]:
-    rows = result.to_json()
-    return rows if isinstance(rows, list) else [rows]
+    """The rows of a sweep or of scenarios, with the six keys that every row has."""
+    rows = []
+    for row in result.to_json():
+        index = "median" if "low" in row else "value"
+        usual = dict.fromkeys(KEYS) | {"index": index}
+        rows.append(usual | row | {"parameter": row.get("parameter") or None})
+    return rows
 
 
 def _methods_for(study: Study, settings: Settings) -> list[str]:

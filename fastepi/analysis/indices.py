@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .sample import Sample
 
 Array = NDArray[np.float64]
-_KEYS = ("output", "parameter", "index", "value", "low", "high")
+KEYS = ("output", "parameter", "index", "value", "low", "high")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Layout:
         """For each dimension, the label of every column."""
         places = np.indices(self.shape).reshape(len(self.shape), self.width)
         return {
-            f"{dim}_label" if dim in _KEYS else dim: np.array(list(labels), object)[place]
+            f"{dim}_label" if dim in KEYS else dim: np.array(list(labels), object)[place]
             for (dim, labels), place in zip(self.coords.items(), places, strict=True)
         }
 
@@ -101,7 +101,7 @@ class Estimate:
         }
 
 
-def stacked(parts: Sequence[Mapping[str, Any]], empty: Sequence[str] = _KEYS) -> pd.DataFrame:
+def stacked(parts: Sequence[Mapping[str, Any]], empty: Sequence[str] = KEYS) -> pd.DataFrame:
     """One table of these sets of columns; a label that some lack is missing there."""
     import pandas as pd
 

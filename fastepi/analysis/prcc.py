@@ -95,9 +95,9 @@ def compute(store: Store, settings: Settings) -> Indices:
 
 def _ranks(values: Array) -> Array:
     """Each column's ranks, centred and of unit length; zero if it is constant."""
-    from scipy.stats import rankdata
+    import pandas as pd  # scipy.stats would add a second of imports
 
-    ranks = rankdata(values, axis=0) - (len(values) + 1) / 2
+    ranks = pd.DataFrame(values, copy=False).rank().to_numpy() - (len(values) + 1) / 2
     return np.asarray(ranks / np.maximum(np.linalg.norm(ranks, axis=0), 0.5))
 
 

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIRST_CHECKPOINT = 32
-LEAST_N = 128  # below this the intervals themselves are rough
+# Fewer Sobol points can do worse than independent ones: on Ishigami's and the g function, some
+# 95% intervals cover only 83% of the time at n = 512, and all at least 95% from here on.
+LEAST_N = 1024
 _TOO_WIDE = 0.25
 
 
@@ -64,17 +66,17 @@ def compute(store: Store, settings: Settings) -> SobolIndices:
     for estimate in history[n]:
         rough = np.isfinite(estimate.value) & (n < LEAST_N)
         rough |= estimate.high - estimate.low > _TOO_WIDE
-        fault = (
-            "the intervals are rough" if n < LEAST_N else f"an interval is over {_TOO_WIDE} wide"
-        )
+        fault = f"an interval is over {_TOO_WIDE} wide"
+        if n < LEAST_N:
+            fault = f"below {LEAST_N}, an interval can be too narrow"
         text = f"n = {n:,} is too small: {fault}; raise n, or set until, in [design]"
         sample.remark(estimate.layout.name, np.flatnonzero(rough.any(axis=0)), text)
     methods = (
         f"Sobol indices come from Saltelli's design on {n:,} scrambled Sobol points "
         f"({store.members:,} runs), with the first-order estimator of Saltelli et al. (2010) and "
         f"the total one of Jansen (1999). Their {settings.level} intervals are by the delta "
-        "method, on a log scale for total indices; they treat base points as independent, which "
-        "for Sobol points errs on the wide side."
+        "method, on a log scale for total indices; like a bootstrap, they treat the base points "
+        "as independent."
     )
     result = SobolIndices(sample, "Sobol indices", history[n], methods)
     result.n, result._history = n, history

@@ -102,6 +102,8 @@ def _declared(model: Model) -> str:
 def _inline(entry: Any) -> str:
     if isinstance(entry, Mapping):
         return "; ".join(f"{key} = {_inline(value)}" for key, value in entry.items())
+    if isinstance(entry, bool):
+        return str(entry).lower()
     return ", ".join(map(_inline, entry)) if isinstance(entry, list) else str(entry)
 
 

@@ -37,9 +37,10 @@ def panel_plots(
     """As many figures as the panels need, up to a limit, each with one legend for all."""
     each = columns * _ROWS
     if len(panels) > each * _FIGURES:
-        caption += f" The first {each * _FIGURES} of {len(panels):,} panels; the table has all."
+        caption += f" {each * _FIGURES} of {len(panels):,} panels are shown; the table has all."
+        panels = _shared_out(panels, each * _FIGURES)
     plots = []
-    for number, first in enumerate(range(0, min(len(panels), each * _FIGURES), each)):
+    for number, first in enumerate(range(0, len(panels), each)):
         some = panels[first : first + each]
         across = 2 if len(some) == 4 else min(columns, len(some))
         rows = -(-len(some) // across)
@@ -47,6 +48,16 @@ def panel_plots(
         draw = partial(_draw, some, rows, across)
         plots.append(Plot(f"{name}-{number + 1}" if number else name, caption, draw, size))
     return plots
+
+
+def _shared_out(panels: Sequence[Panel], most: int) -> list[Panel]:
+    """The outputs take turns, so that one with many strata does not crowd out the next."""
+    titles: dict[str, dict[str, int]] = {}
+    turns = []
+    for title, _ in panels:
+        seen = titles.setdefault(title.partition("[")[0], {})
+        turns.append(seen.setdefault(title, len(seen)))
+    return [panels[i] for i in sorted(sorted(range(len(panels)), key=turns.__getitem__)[:most])]
 
 
 def _draw(panels: Sequence[Panel], rows: int, across: int, figure: Figure) -> None:
@@ -57,7 +68,8 @@ def _draw(panels: Sequence[Panel], rows: int, across: int, figure: Figure) -> No
         axes.ticklabel_format(scilimits=(-3, 5))
         axes.set_title(shorten(title, 90 // across), y=1, pad=12)
         draw(axes)
-        for artist in [*axes.containers, *axes.collections, *axes.lines]:
+        artists: list[Any] = [*axes.containers, *axes.collections, *axes.lines]
+        for artist in artists:
             if isinstance(label := artist.get_label(), str) and label.startswith(_KEY):
                 entries.setdefault(label, artist)
     legend = 0.0

@@ -15,7 +15,7 @@ from ..errors import shorten
 from .markup import grid, paragraph
 
 _LIBRARIES = ("numpy", "scipy", "numba", "SALib")
-_SHOWN_ELSEWHERE = ("title", "about", "vary", "outputs")
+_SHOWN_ELSEWHERE = ("title", "about", "vary", "outputs", "published")
 _ITEMS_SHOWN = 24
 
 

@@ -13,6 +13,7 @@ import pytest
 
 import fastepi
 from fastepi.report.files import ReportFiles, to_csv
+from fastepi.report.panels import panel_plots
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
 MARKUP = "<script>document.title='ran'</script><img src=x onerror=\"document.title='ran'\">$\\x$"
@@ -143,3 +144,10 @@ def test_each_result_draws_its_values(tmp_path, method):
     assert bars == pytest.approx(result.table.value.tolist()[: len(bars)]) and len(bars) >= 2
     figure.savefig(tmp_path / "figure.pdf")
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_many_strata_do_not_crowd_out_a_later_output():
+    panels = [(title, lambda axes: None) for title in [*(f"I[{i}]" for i in range(40)), "peak"]]
+    plots = panel_plots("bars", "", panels, 2)
+    assert "24 of 41" in plots[-1].caption
+    assert [axes.get_title() for axes in plots[-1].figure().axes][-2:] == ["I[22]", "peak"]

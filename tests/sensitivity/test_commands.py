@@ -75,3 +75,18 @@ def test_a_refusal_keeps_the_run_and_its_report(cli, write):
     assert run.returncode == 0 and "biased" in run.stderr and "ST" not in run.stdout
     assert "biased" in Path("s.html").read_text()
     assert cli("analyze", "s.zarr").returncode == 1
+
+
+@pytest.mark.parametrize("design", [None, {"kind": "lhs", "n": 60}, {"kind": "grid", "n": 3}])
+def test_rows_of_scenarios_have_the_usual_keys(cli, design):
+    model = fastepi.Model(parameters={"a": 1, "k": 1}, states={"y": "a"}, equations={"y": "-k * y"})
+    varied = {"vary": {"a": [1, 2]}, "design": design} if design else {}
+    scenarios = {"still": {"set": {"k": 0}}}
+    study = fastepi.Study(model, days=1, outputs={"end": "final(y)"}, scenarios=scenarios, **varied)
+    fastepi.run(study, "s.zarr")
+    rows = json.loads(cli("analyze", "s.zarr", "--json").stdout)
+    assert {tuple(row)[:6] for row in rows} == {
+        ("output", "parameter", "index", "value", "low", "high")
+    }
+    still = next(row for row in rows if row["scenario"] == "still")
+    assert still["value"] == pytest.approx(1.5 if design else 1, abs=0.02)

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
 from SALib.sample import sobol as salib_sample
+from scipy.stats import qmc
 
 import fastepi
 from fastepi.analysis import sample
 from fastepi.analysis.export import to_salib
 from fastepi.analysis.indices import Layout
-from fastepi.analysis.sobol import _with_intervals
+from fastepi.analysis.sobol import LEAST_N, _with_intervals
 from fastepi_kernels.estimators.sobol import SobolSums
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
@@ -54,31 +55,42 @@ def g_case():
     return lambda u: np.prod((np.abs(4 * u - 2) + a) / (1 + a), axis=-1), exact
 
 
-@pytest.mark.parametrize("case", [ishigami_case, g_case])
-@pytest.mark.parametrize("points", ["sobol", "random"])
-def test_intervals_cover_the_true_indices(case, points):
-    """At the nominal rate on independent points, and at least that on Sobol points."""
-    from scipy.stats import qmc
-
+def coverage(case, points, trials):
+    """How often each 95% interval holds the true index, as (S1, ST) x parameters."""
     function, exact = case()
-    d, n, trials = exact.shape[1], 512, 300
+    d = exact.shape[1]
     from_b = np.vstack([np.zeros(d), np.eye(d), np.ones(d)]).astype(bool)
-    ys = []
-    for seed in range(trials):
-        random = np.random.default_rng(seed).random((n, 2 * d))
-        u = qmc.Sobol(2 * d, seed=seed).random(n) if points == "sobol" else random
-        ys.append(function(np.where(from_b, u[:, None, d:], u[:, None, :d])))
-    y = np.stack(ys, axis=-1)
+    samples = (points(2 * d, seed) for seed in range(trials))
+    y = np.stack([function(np.where(from_b, u[:, None, d:], u[:, None, :d])) for u in samples], -1)
     sums = SobolSums(d, False, trials)
-    sums.add(y - y.mean(axis=(0, 1)), np.ones((n, trials), bool))
+    sums.add(y - y.mean(axis=(0, 1)), np.ones((len(y), trials), bool))
     value, error = sums.indices()
     groups = {"S1": list(range(d)), "ST": list(range(d))}
-    for e, true in zip(
-        _with_intervals(Layout("y", {}), groups, value, 1.96 * error), exact, strict=True
-    ):
-        covered = ((e.low <= true[:, None]) & (true[:, None] <= e.high)).mean(axis=1)
-        assert covered.min() > 0.9
-        assert 0.93 < covered.mean() <= (0.97 if points == "random" else 1)
+    found = _with_intervals(Layout("y", {}), groups, value, 1.96 * error)
+    low, high = np.array([[e.low for e in found], [e.high for e in found]])
+    return ((low <= exact[..., None]) & (exact[..., None] <= high)).mean(axis=-1)
+
+
+@pytest.mark.parametrize("case", [ishigami_case, g_case])
+def test_intervals_cover_at_the_nominal_rate_on_independent_points(case):
+    covered = coverage(case, lambda d, seed: np.random.default_rng(seed).random((LEAST_N, d)), 1000)
+    assert covered.min() > 0.92 and 0.93 < covered.mean() < 0.97
+
+
+@pytest.mark.parametrize("case", [ishigami_case, g_case])
+@pytest.mark.parametrize("n", [LEAST_N, 2 * LEAST_N])
+def test_intervals_cover_on_sobol_points(case, n):
+    covered = coverage(case, lambda d, seed: qmc.Sobol(d, seed=seed).random(n), 200)
+    assert covered.min() > 0.93
+
+
+def test_an_n_at_which_an_interval_covers_too_seldom_is_noted(ishigami):
+    n = LEAST_N // 2
+    covered = coverage(ishigami_case, lambda d, seed: qmc.Sobol(d, seed=seed).random(n), 200)
+    assert covered.min() < 0.9 < covered.mean()
+    assert "can be too narrow" in fastepi.sobol(ishigami(sobol(n))).notes[0]
+    assert not fastepi.sobol(ishigami(sobol(LEAST_N))).notes
+    assert ishigami(sobol(128, until=0.9)).members == LEAST_N * 5
 
 
 def test_ishigami_converges_to_its_closed_form(ishigami):

@@ -10,24 +10,15 @@ so the delta method gives its variance as var(u - index v) / (n mean(v)^2). That
 over blocks converges to, with no resampling and no second look at the data.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ..jit import cached
 
 Array = NDArray[np.float64]
 
 
-def _compiled(function: Callable[..., None]) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@cached
 def _add(y: Array, factors: int, pairs: NDArray[np.int64], rows: Array, sums: Array) -> None:
     last, v_term = y.shape[1] - 1, sums.shape[1] - 1
     for i in range(y.shape[0]):
