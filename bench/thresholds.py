@@ -127,7 +127,8 @@ def bistable_map():
         f"{SIDE} x {SIDE} map of srivastav2021 on one core, into a store (target: 50 times fsolve)"
     )
     print(
-        f"  fastepi {whole:.2f} s; {np.mean(ours[:, 1] == 2):.1%} bistable, {np.isnan(ours).sum()} failed"
+        f"  fastepi {whole:.2f} s; {np.mean(ours[:, 1] == 2):.1%} bistable, "
+        f"{np.isnan(ours).sum()} failed"
     )
     sample = np.random.default_rng(0).choice(len(rows), PEER_POINTS, replace=False)
     # Starts as multiples of the cap, and 0 for a large epidemic; the fewest that find everything.
@@ -142,7 +143,7 @@ def bistable_map():
         differing = int((np.array(theirs) != ours[sample]).any(1).sum())
         scaled = seconds / PEER_POINTS * len(rows)
         print(
-            f"  fsolve from {len(starts)} starts {scaled:.1f} s (from {PEER_POINTS:,} points, of which "
+            f"  fsolve from {len(starts)} starts {scaled:.1f} s (from {PEER_POINTS:,} points; "
             f"{differing} differ): {scaled / whole:.0f} times"
         )
         if not differing:

@@ -8,7 +8,7 @@ from .expr import ZERO, Expr, build, depending_on, sym, walk, where
 
 @dataclass(frozen=True)
 class Pieces:
-    """`exprs` with each switch left to a symbol in `sides`: 1 where its guard is positive, else 0."""
+    """`exprs` with each switch as a symbol in `sides`: 1 if its guard is positive, else 0."""
 
     exprs: list[Expr]
     sides: list[str]

@@ -199,6 +199,5 @@ class Diagram:
             return
         if path.ending == "lost":
             self.unfinished.append(end[-1])
-        elif path.ending == "empty" and not family.moving(end).all():
-            if self._forms.crossing(end):
-                self._record("transcritical", end, None, 0j)
+        elif path.ending == "empty" and not family.moving(end).all() and self._forms.crossing(end):
+            self._record("transcritical", end, None, 0j)

@@ -46,7 +46,7 @@ def elasticities(setting: Setting, number: float) -> dict[str, float]:
         name: slopes[name] * value / number if value else 0.0 for name, value in values.items()
     }
     # What is left where terms cancel exactly is rounding.
-    return {name: 0.0 if abs(value) < 1e-11 else float(value) for name, value in found.items()}
+    return {name: 0.0 if abs(value) < 1e-9 else float(value) for name, value in found.items()}
 
 
 def _partial_slopes(

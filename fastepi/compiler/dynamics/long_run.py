@@ -47,9 +47,10 @@ class LongRun:
     @cached_property
     def _runs(self) -> tuple[list[Integrator], list[str]]:
         search, model = self._search, self._search.inputs.model
+        declared = model._structure.states
         still = model._with_structure(
             parameters={n: p for n, p in model._structure.parameters.items() if n in model._inputs},
-            states={s: dataclasses.replace(model._structure.states[s], expr=ZERO) for s in search.states},
+            states={s: dataclasses.replace(declared[s], expr=ZERO) for s in search.states},
             equations=dict(zip(search.states, search.system.rates, strict=True)),
             lets={}, flows={}, events={},
         )  # fmt: skip

@@ -110,7 +110,7 @@ def at_equilibrium(search: Search, x: Expr) -> Expr:
     for name in symbols(x):
         if name in search.counters:
             raise InputError(
-                f"{name!r} only accumulates, so it has no equilibrium; take the flow into it instead"
+                f"{name!r} only accumulates, so it has no equilibrium; use its inflow instead"
             )
     return x
 

@@ -87,7 +87,7 @@ def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> N
         ax.set_ylim(-0.15 * width if limits[0] > -0.06 * top else None, 1.4 * top)
         ax.minorticks_off()
         ax.yaxis.set_major_formatter("{x:g}")
-        label += " (logarithmic, but linear near 0)"
+        label += "\n(logarithmic, but linear near 0)"
     low, high = result._bounds
     if not by_r0 and low > 0 and high > 100 * low:
         ax.set_xscale("log")

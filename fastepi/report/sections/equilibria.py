@@ -39,6 +39,7 @@ def _eigenvalues(result: Equilibria, figure: Figure) -> None:
         smallest = max(real[real > 0].min(), 1e-7 * real.max())
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
         ax.xaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="x", rotation=45)
     left, right = ax.get_xlim()
     right = max(right, real[real > 0].min(initial=1.0))
     ax.axvspan(0, right, color="0.93", zorder=0)

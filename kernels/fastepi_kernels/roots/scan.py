@@ -19,8 +19,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from ..jit import cached
 
 _SHORT, _LONG = math.log(4.0), math.log(1000.0)
 _LOOSE, _TIGHT = 3e-2, 1e-7  # on a Newton step; the error left is about its square
@@ -36,11 +38,7 @@ def node_shape(unknowns: int, guards: int) -> tuple[int, int]:
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}  # nothing is allocated
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache, which must cost only time
-        return njit(**options)(function)
+    return cached(function, error_model="numpy", _nrt=False)  # nothing is allocated
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -74,7 +72,7 @@ def _visit(work: Any, nodes: Any, source: int, target: int, at: float, tolerance
             point[i] = x / (1.0 + min(-power, 1.0) * (ratio - 1.0))
     point[n] = s
     for _ in range(40):
-        _call(address, frame)
+        _call(address, frame)  # type: ignore[call-arg]
         g, slope, largest = results[2 * n], results[2 * n + 1], 0.0
         if not abs(g) + abs(slope) < math.inf:
             return False
