@@ -52,25 +52,29 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
     draws = _draws(problem, settings, found, diagnosis, noises, drawing)
     point, points = found.points[0], draws.points if len(draws.points) else None
     curves, scores, curve_notes = curves_and_scores(
-        problem, observations, point, points, noises, settings.level, observing
+        problem, observations, point, points, noises, settings.confidence, observing
     )
     estimate, rows = space.values(point), space.values(draws.points)
-    outputs, output_notes = members.outputs(estimate, rows if len(rows) else None, settings.level)
-    low, high = interval(rows, settings.level) if len(rows) else np.full((2, len(space)), np.nan)
+    outputs, output_notes = members.outputs(
+        estimate, rows if len(rows) else None, settings.confidence
+    )
+    low, high = (
+        interval(rows, settings.confidence) if len(rows) else np.full((2, len(space)), np.nan)
+    )
     stored = rows if len(rows) else estimate[None]
     written = members.write(stored, store, writing) if store else None
     scenarios = None
     if "scenarios" in study._document:
         from ..scenarios import scenarios as compare
 
-        scenarios = compare(written or members.study(stored), confidence=settings.level)
+        scenarios = compare(written or members.study(stored), confidence=settings.confidence)
     patterns_followed = settings.intervals == "bootstrap" and settings.noise == "auto"
     return Fit(
         model=study.model.with_values(_named(space, point)),
         loss=float(found.losses[0]),
         aic=problem.loss.aic(float(found.losses[0])),
         statistics=statistics(problem, found.predicted[0]).assign(
-            **_sizes(problem, found, noises, settings.level)
+            **_sizes(problem, found, noises, settings.confidence)
         ),
         outputs=outputs,
         curves=curves,

@@ -119,7 +119,7 @@ def _digest(study: Study, settings: Settings, observations: Observations) -> str
         [one.observe, one.weight, one.average, one.lag, one.days, one.spans, one.values]
         for one in observations.fitted
     ]
-    fit = settings.model_dump(exclude={"data", "series", "level"})
+    fit = settings.model_dump(exclude={"data", "series", "confidence"})
     text = json.dumps(
         [keys, record["model"], record["values"], fit, series, observations.horizon],
         default=lambda value: value.tolist() if isinstance(value, np.ndarray) else str(value),

@@ -71,7 +71,7 @@ class Fit(Result):
             {
                 "estimates": by_name(self.table),
                 "outputs": by_name(self.outputs),
-                "level": self._settings.level,
+                "confidence": self._settings.confidence,
                 "loss": self.loss,
                 "aic": self.aic,
                 "statistics": by_name(self.statistics),
@@ -88,7 +88,9 @@ class Fit(Result):
 
     def _intervals(self) -> str:
         method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self._settings.intervals)
-        return f", with {100 * self._settings.level:g}% intervals by {method}" if method else ""
+        return (
+            f", with {100 * self._settings.confidence:g}% intervals by {method}" if method else ""
+        )
 
     def _quality(self) -> str:
         loss = "squared error" if self._settings.loss == "squares" else "minus log-likelihood"

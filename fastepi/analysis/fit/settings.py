@@ -39,7 +39,7 @@ class Settings(Schema):
     intervals: Literal["bootstrap", "mcmc", "none"] = "bootstrap"
     draws: Whole = Field(1000, ge=10, le=10**6)
     steps: Whole = Field(20_000, ge=100, le=10**6)
-    level: Number = Field(0.95, gt=0, lt=1)
+    confidence: Number = Field(0.95, gt=0, lt=1)
     noise: Literal["auto", "plain"] = "auto"
     forecast: Whole = Field(0, ge=0, le=limits.DAYS)
     holdout: Whole = Field(0, ge=0, le=limits.DAYS)

@@ -22,7 +22,7 @@ _WALKERS_SHOWN, _STEPS_SHOWN = 6, 400
 
 
 def sections(result: Fit) -> list[Section]:
-    count, level = len(result.statistics), f"{100 * result._settings.level:g}%"
+    count, level = len(result.statistics), f"{100 * result._settings.confidence:g}%"
     drawn = len(result.draws) > 0
     bands = (
         f" The darker band holds {level} of the curves of the draws; the lighter adds the "
@@ -111,7 +111,7 @@ def _times(axes: Axes, rows: pd.DataFrame) -> Any:
 
 def _fit(result: Fit, figure: Figure, recent: bool = False) -> None:
     series = result._observations.fitted
-    level = f"{100 * result._settings.level:g}%"
+    level = f"{100 * result._settings.confidence:g}%"
     for axes, one in zip(figure.subplots(len(series), squeeze=False)[:, 0], series, strict=True):
         rows = result.curves[result.curves["series"] == one.name]
         if recent:
