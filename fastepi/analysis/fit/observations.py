@@ -73,6 +73,7 @@ class Observations:
 
 
 def read_observations(study: Study, settings: Settings) -> Observations:
+    entries: dict[tuple[str, ...], SeriesEntry]
     entries = {("fit.series", name): entry for name, entry in settings.series.items()} or {
         ("fit",): SeriesEntry(data=settings.data, observe=settings.observe or "")
     }
