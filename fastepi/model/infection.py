@@ -110,7 +110,7 @@ class Infection:
                 reached, infects = self._spread(healthy | single[group], values)
                 group = [i for i, bad in zip(group, infects, strict=True) if not bad]
                 if group:
-                    together, bad = self._spread(reached[~infects].any(0)[None], values)
+                    together, bad = self._spread(np.atleast_2d(reached[~infects].any(0)), values)
                     healthy = reached[~infects][0] if bad[0] else together[0]
         return healthy
 
