@@ -61,7 +61,7 @@ def bootstrap(
         refit = descend(
             problem, own.choice(pool, rows), np.hstack(data), found.sizes[0], _STEPS, 0.01
         )
-        return refit.points, np.count_nonzero(~refit.settled)
+        return refit.points, int(np.count_nonzero(~refit.settled))
 
     batches = problem.in_batches(work, count, size, "bootstrap")
     unsettled = sum(number for _, number in batches)

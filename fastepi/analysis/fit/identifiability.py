@@ -63,7 +63,7 @@ def diagnose(problem: Problem, found: Candidates) -> Diagnosis:
     point, predicted, sizes = found.points[0], found.predicted[0], found.sizes[0]
     residuals = loss.residuals(predicted, loss.y, sizes)
     jacobian = problem.precise_derivatives(point) * loss.slopes(predicted, loss.y, sizes, residuals)
-    known = np.isfinite(jacobian).all(1)
+    known = np.asarray(np.isfinite(jacobian).all(1))
     jacobian = np.where(known[:, None], jacobian, 0.0) / np.sqrt(loss.scale(residuals @ residuals))
     lengths, magnitude = np.linalg.norm(jacobian, axis=1), space.magnitude(point)
     # Solver noise looks like a small slope, so an axis with no effect is found by trying its ends.
@@ -85,7 +85,7 @@ def diagnose(problem: Problem, found: Candidates) -> Diagnosis:
 
 def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list[list[int]]:
     """The smallest sets first. Each leaves one member behind, to be tried in larger sets."""
-    root = np.linalg.qr(np.nan_to_num(columns).T, mode="r")
+    root = np.asarray(np.linalg.qr(np.nan_to_num(columns).T, mode="r"))
 
     def weakness(subset: Sequence[int]) -> tuple[float, list[int]]:
         _, values, vectors = np.linalg.svd(root[:, subset], full_matrices=False)

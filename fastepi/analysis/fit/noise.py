@@ -136,7 +136,7 @@ def correlation(residuals: Array) -> float:
 def _size_distribution(y: Array, mean: Array, best: float, freedom: float) -> tuple[Array, Array]:
     """The size's likelihood, with a flat prior on the extra relative scatter 1 / sqrt(size)."""
     near = np.log(best) + np.linspace(-8, 8, 81) * np.sqrt(2 / len(y))
-    logs = np.unique(np.clip(np.r_[near, np.linspace(*np.log(SIZES), 120)], *np.log(SIZES)))
+    logs = np.unique(np.clip(np.r_[near, np.log(np.geomspace(*SIZES, 120))], *np.log(SIZES)))
     size = np.exp(logs)[:, None]
     # A fitted curve is closer to the data than the true one (the adjustment of Cox and Reid).
     closeness = (1 - freedom / len(y)) / 2 * np.log1p(mean / size).sum(1)
