@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..errors import InputError, located
+from ..errors import InputError, located, warn
 from ..model.document import place_of
 from ..model.expr import (
     TIME,
@@ -117,6 +117,15 @@ class Outputs:
                 (new[f],) = self._model._expand(f)
         return replace([expr], new, simplify=False)[0]
 
+    def _followed(self, x: Expr) -> Expr:
+        """Resolve what a reducer follows. SBML's events step `beta_now`, and leave `beta` alone."""
+        structure, used = self._model._structure, symbols(x)
+        for name in used:
+            now = f"{name}_now"
+            if name in structure.parameters and now in structure.lets and now not in used:
+                warn(f"in an output, {name} is a constant; its value at time t is {now}")
+        return self._over_time(x)
+
     def _on_grid(self, call: Expr) -> Expr:
         function = call.value[0]
         if function not in ("daily", "series"):
@@ -124,7 +133,7 @@ class Outputs:
                 f"{function}() is known only when a run ends, so it cannot stand inside another "
                 "output function; combine their results instead"
             )
-        x = self._over_time(bind(call, ("x",))["x"])
+        x = self._followed(bind(call, ("x",))["x"])
         if function == "series":
             return x
         if _uses_daily(x):
@@ -156,7 +165,7 @@ class Outputs:
         arguments = bind(call, *_ARGUMENTS[function])
         if function in ("daily", "series"):
             return self.reducers.series(self._on_grid(call))
-        x = self._over_time(arguments["x"])
+        x = self._followed(arguments["x"])
         if function == "waves":
             return self._waves(x, arguments)
         if function in ("peak", "peak_time"):

@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..model.expr import COMPARISONS, ONE, TIME, ZERO, Expr, build, depending_on, replace, sym, walk
+from ..model.expr import COMPARISONS, ONE, TIME, ZERO, Expr, depending_on, replace, sym, walk
+from ..model.lines import CORNERS, Line, gaps, lines_of
 
 MIDDLE = sym("#middle")
-_MOST_PIECES = 4096
 # Through these, a function of time stays as plain to a step as it was.
 _GENTLE = ("add", "sub", "neg", "mul", "dot", "sin", "cos", "where", "and", "or", "not")
-
-Line = tuple[Expr, Expr]  # slope and intercept, in parameters
 
 
 @dataclass(frozen=True)
@@ -35,16 +33,15 @@ def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
         varying = [arg for arg in f.args if arg in timed and arg not in stepwise]
         known = f not in stateful and all(arg in lines for arg in f.args if arg in timed)
         parts = [lines.get(arg, [(ZERO, arg)]) for arg in f.args]
-        if known and f.op in (*COMPARISONS, "min", "max", "abs"):
-            other = parts[1] if len(parts) > 1 else [(ZERO, ZERO)]
-            gaps = _combine("sub", parts[0], other) or []
-            stops |= {-level / slope: None for slope, level in gaps if slope is not ZERO}
-            known = bool(gaps)
+        if known and f.op in CORNERS:
+            between = gaps(parts)
+            stops |= {-level / slope: None for slope, level in between if slope is not ZERO}
+            known = bool(between)
         if known and f.op in COMPARISONS:
             switches.append(f)
         if f not in stateful and (not varying or (known and f.op in COMPARISONS)):
             stepwise.add(f)
-        if known and (own := _lines_of(f, parts)):
+        if known and (own := lines_of(f, parts)):
             lines[f] = own
         elif varying and f not in stepwise and f.op not in _GENTLE:
             sharp = varying if f.op != "div" else [arg for arg in varying if arg is f.args[1]]
@@ -61,30 +58,3 @@ def _branch(f: Expr) -> Expr | None:
     if f.op in ("min", "max", "abs"):
         return f.args[0] < (ZERO if f.op == "abs" else f.args[1])
     return f if f.op in ("lt", "le", "floor") else None
-
-
-def _lines_of(f: Expr, parts: list[list[Line]]) -> list[Line] | None:
-    if f.op in (*COMPARISONS, "and", "or", "not"):
-        return [(ZERO, ZERO), (ZERO, ONE)]
-    if f.op in ("min", "max", "where"):
-        return list(dict.fromkeys(parts[-2] + parts[-1]))
-    if f.op in ("neg", "abs"):
-        return [(-slope, -level) for slope, level in parts[0]] + (parts[0] if f.op == "abs" else [])
-    return _combine(f.op, *parts) if f.op in ("add", "sub", "mul", "div") else None
-
-
-def _combine(op: str, left: list[Line], right: list[Line]) -> list[Line] | None:
-    if len(left) * len(right) > _MOST_PIECES:
-        return None
-    combined: dict[Line, None] = {}
-    for a, b in left:
-        for c, d in right:
-            if op in ("add", "sub"):
-                combined[build(op, a, c), build(op, b, d)] = None
-            elif c is ZERO:
-                combined[build(op, a, d), build(op, b, d)] = None
-            elif op == "mul" and a is ZERO:
-                combined[b * c, b * d] = None
-            else:
-                return None
-    return list(combined)

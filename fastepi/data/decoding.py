@@ -23,6 +23,7 @@ _CODE_PAGES = (
     *("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"),
     *("cp1255", "cp1256", "cp437", "cp932", "gb18030", "cp949", "big5", "koi8_r"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad\x1a]")
 
 
@@ -86,8 +87,7 @@ def decode(raw: bytes, encoding: str | None, names: Sequence[str]) -> tuple[str,
         if chosen:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"this is not {chosen} text", f"line {line}") from None
-        page = _code_page(raw, [tidy(name) for name in names if not name.isascii()])
-        text = raw.decode(page, "replace")
+        text, page = _guessed(raw, [tidy(name) for name in names if not name.isascii()])
         notes.append(f"the file is not UTF-8 and was read as {page}; `encoding` names another")
     text = re.sub(r"(?<=[^\W\d])\0+", "", text.rstrip("\0")) if "\0" in text else text  # padding
     if "\0" in text:
@@ -104,6 +104,17 @@ def _marked(raw: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _guessed(raw: bytes, names: Sequence[str]) -> tuple[str, str]:
+    """The text and its encoding. A row pasted into a UTF-8 file must keep its neighbours' label."""
+    mixed = raw.decode("utf-8", "surrogateescape")
+    if 2 * len(_STRAY.findall(mixed)) < len(re.findall(r"[^\0-\x7f]", mixed)):
+        mended = _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), mixed)
+        if all(name.casefold() in mended.casefold() for name in names):
+            return mended, "UTF-8 with some cp1252"
+    page = _code_page(raw, names)
+    return raw.decode(page, "replace"), page
 
 
 def _code_page(raw: bytes, names: Sequence[str]) -> str:

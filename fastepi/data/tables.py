@@ -186,7 +186,7 @@ def _is_comment(cell: Cell) -> bool:
 
 def _with_subheadings(header: list[str], below: list[Cell]) -> list[str] | None:
     """Both rows as one, where a heading such as Deaths spans several, such as New and Total."""
-    if any(is_number(cell) or readings(cell) for cell in below):
+    if sum(map(bool, header)) < 2 or any(is_number(cell) or readings(cell) for cell in below):
         return None
     upper = header + [""] * (len(below) - len(header))
     lower = [str(cell) for cell in below] + [""] * (len(upper) - len(below))
@@ -217,6 +217,8 @@ def _table(file: str, numbered: list[Row], separator: str | None, names: Sequenc
         header[0] = header[0].removeprefix("#").strip() or header[0]
         if body and (joined := _with_subheadings(header, body[0][1])):
             header, body = joined, body[1:]
+        elif place and len(set(header) - {""}) < sum(map(bool, header)):  # names that repeat
+            header = _with_subheadings(list(map(text_of, numbered[place - 1][1])), cells) or header
         body = [(at, row) for at, row in body if row != cells and not _is_comment(row[0])]
         if body and all(
             len(r) == len(header) + 1 and r[0] == str(i) for i, (_, r) in enumerate(body, 1)

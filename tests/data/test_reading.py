@@ -159,6 +159,11 @@ def test_labels_choose_the_code_page_and_na_is_a_label(read):
     assert read(text, where={"place": "NA"}).to_dict() == {1: 7, 3: 1}
 
 
+def test_a_row_in_another_encoding_keeps_its_label(read):
+    raw = "day,place,cases\n1,Côte,5\n2,Côte,6\n".encode() + "3,Côte,7\n".encode("cp1252")
+    assert read(raw, where={"place": "Côte"}).tolist() == [5, 6, 7]
+
+
 def test_provinces_are_summed_only_where_that_is_safe(read):
     rows = "day,country,province,cases\n1,A,x,1\n2,A,x,2\n2,A,y,10\n3,A,x,4\n3,A,y,\n1,B,,9\n"
     assert read(rows, where={"country": "A"}).to_dict() == {1: 1, 2: 12}

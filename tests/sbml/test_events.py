@@ -90,6 +90,13 @@ def test_a_stepped_parameter_over_time(sbml):
     np.testing.assert_allclose(run["beta_now"].sel(time=[0, 10, 22, 30]), expected)
 
 
+def test_following_the_value_before_any_event_warns(sbml):
+    path = sbml(parameters=TIMES, events=LOCKDOWN)
+    with pytest.warns(fastepi.FastepiWarning, match="at time t is beta_now"):
+        run = fastepi.simulate(path, 30, outputs={"last": "final(beta)"})
+    assert run["last"] == 0.4
+
+
 def test_an_event_that_only_takes_notes_is_left_out_aloud(sbml):
     path = sbml(parameters=TIMES, events=[on("I > 100", {"noted": "time"})])
     with pytest.warns(fastepi.FastepiWarning, match="event 'e1'.*noted is left out"):

@@ -7,8 +7,8 @@ from functools import reduce
 
 from ...errors import InputError
 from ..expr import COMPARISONS, ONE, ZERO, Expr, build, replace, symbols, walk, where
+from ..lines import Line, crossing, gaps, lines
 from .network import SbmlEvent
-from .switches import Line, combined, crossing, lines
 
 _BEFORE, _AT, _AFTER = -1, 0, 1
 
@@ -78,9 +78,9 @@ class _Trigger:
         known = lines([expr])
         for f in walk([expr]):
             if f.op in COMPARISONS:
-                gaps = combined("sub", *(known.get(arg, []) for arg in f.args))
-                if len(gaps) == 1 and gaps[0][0] is not ZERO:
-                    self.switches[f] = gaps[0]
+                between = gaps([known[arg] for arg in f.args])
+                if len(between) == 1 and between[0][0] is not ZERO:
+                    self.switches[f] = between[0]
         if "t" in symbols(*replace([expr], dict.fromkeys(self.switches, ONE), simplify=False)):
             raise InputError(
                 "a trigger that is periodic or not linear in time is not supported; compare the "

@@ -7,15 +7,27 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..expr import TIME, Expr, build, const, evaluate, symbols
+from ..expr import (
+    COMPARISONS,
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    const,
+    depending_on,
+    evaluate,
+    symbols,
+    walk,
+)
+from ..lines import CORNERS, crossing, gaps, lines
 from ..model import Model
 from ..structure import Event, Flow, Value
 from .math_writing import mathml
 from .names import CORE, OURS, XHTML, Names, as_id, is_id
-from .switches import switch_triggers
 
 if TYPE_CHECKING:
     from ..loading import ModelSource
@@ -77,7 +89,7 @@ class _Writer:
         for position, (name, event) in enumerate(s.events.items()):
             self.events(name, event, priority=len(s.events) - position)
         # Events that set nothing: a solver stops at them, and so cannot step over a switch.
-        for trigger in switch_triggers(list(model._derivatives.values()), s.states):
+        for trigger in _switch_triggers(list(model._derivatives.values()), s.states):
             self.event("switch", trigger, "", at_start=False)
 
         element = Element("model", id=self.names.fresh(as_id(s.name)), name=s.name)
@@ -162,3 +174,17 @@ class _Writer:
         condition = SubElement(element, "trigger", initialValue=before, persistent="true")
         condition.append(mathml(trigger, self.ids, truth=True))
         return element
+
+
+def _switch_triggers(roots: list[Expr], states: Iterable[str]) -> list[Expr]:
+    """Conditions, one of which turns true whenever `roots` jump or bend because of the time."""
+    known = lines(roots)
+    of_time_alone = depending_on(roots, ["t"]) - depending_on(roots, states)
+    triggers: list[Expr] = []
+    for f in walk(roots):
+        if f in of_time_alone and f.op in CORNERS:
+            between = gaps([known[arg] for arg in f.args])
+            triggers += [TIME >= crossing(gap) for gap in between if gap[0] is not ZERO]
+            if not between and f.op in COMPARISONS:
+                triggers += [f, ~f]
+    return list(dict.fromkeys(triggers))
