@@ -91,7 +91,7 @@ class Analyses(Result):
     def table(self) -> pd.DataFrame:
         """The rows of `to_json`: the sensitivity indices, if the design gives any."""
         rows = self.to_json()
-        return stacked([rows] if rows else [])
+        return stacked([rows] if rows else []).astype(dict.fromkeys(KEYS[3:], float))
 
     def to_json(self) -> Any:
         """A list of rows. Beside indices, the outputs' quantiles appear only if asked for."""

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..ensemble.salib import describe
-from ..ensemble.store import Store, StorePath, open_store
+from ..ensemble.store import Store, StorePath
 from ..errors import InputError, unknown, warn
 from .indices import Array, Layout
-from .sample import design_kind
+from .sample import as_store, design_kind
 
 
 def to_salib(store: Store | StorePath, output: str) -> tuple[dict[str, Any], Array, Array]:
     """SALib's `problem`, `X` and `Y`, in its row order. `Y` has the output's own dimensions."""
-    store = store if isinstance(store, Store) else open_store(store)
+    store = as_store(store)
     _check(store, [output])
     x = np.stack([store._read(name) for name in store.parameters], axis=1)
     y = np.asarray(store._read(output), float)

@@ -185,7 +185,7 @@ class Indices(Result):
             layout = chosen[0].layout
             for title, columns in layout.panels():
                 label = f"{title} at day {layout.times[-1]}" if len(layout.times) else title
-                part = {"output": label, "parameter": list(chosen[0].parameters)}
+                part: dict[str, Any] = {"output": label, "parameter": list(chosen[0].parameters)}
                 for e in chosen:
                     for key, array in e.arrays().items():
                         if key in ("low", "high") and e.index not in bounded:
@@ -193,6 +193,9 @@ class Indices(Result):
                         name = e.index if key == "value" else key
                         name = f"{e.index}_{key}" if key in ("low", "high") else name
                         part[name] = [self._text(key, x) for x in array[:, columns[-1]].tolist()]
+                    if "monotone" in part:
+                        unknowable = np.isnan(e.value[:, columns[-1]])
+                        part["monotone"] = np.where(unknowable, "", part["monotone"]).tolist()
                 parts.append(part)
         frame = stacked(parts)
         for name in frame.columns[2:]:

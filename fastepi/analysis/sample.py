@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,12 @@ class Refused(FastepiError):
 
 
 def design_kind(study: Study) -> str:
-    return str(study._table("design").get("kind", "table"))
+    return str(study._design.kind)
 
 
 def check_design(method: str, kind: str) -> None:
+    if kind == "single":
+        raise InputError(f"{method} needs a study with [vary] and [design]; this one has neither")
     if kind not in _DESIGNS[method]:
         suited = ", ".join(name for name, kinds in _DESIGNS.items() if kind in kinds)
         raise InputError(
@@ -57,9 +60,18 @@ def check_design(method: str, kind: str) -> None:
         )
 
 
+def as_store(store: Store | StorePath) -> Store:
+    if isinstance(store, Store):
+        return store
+    if not isinstance(store, str | PathLike):
+        kind = type(store).__name__
+        raise InputError(f"expected a store, which fastepi.run returns, or its path; got a {kind}")
+    return open_store(store)
+
+
 def opened(store: Store | StorePath, **given: Any) -> tuple[Store, Settings]:
     """The store, and its study's settings with those that were `given` in their place."""
-    store = store if isinstance(store, Store) else open_store(store)
+    store = as_store(store)
     for key in ("methods", "outputs", "probabilities"):
         if isinstance(given.get(key), str):
             given[key] = [given[key]]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .settings import Settings, percent
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Coords = Mapping[str, Sequence[Any]]
 
 _MOST_VALUES = 2**25  # of one output; beyond this, its quantiles come from a random part
 _LEAST_DRAWS = 10_000
@@ -131,7 +134,8 @@ def _describe(
         if not n:
             continue
         y.sort(axis=0)
-        mean, sd = y.mean(axis=0), y.std(axis=0, ddof=1) if n > 1 else np.nan
+        scale = np.where(y[-1] > y[0], y[-1] - y[0], 1)  # squares must not overflow or vanish
+        mean, sd = y.mean(axis=0), scale * (y / scale).std(axis=0, ddof=1) if n > 1 else np.nan
         for key, value in {"mean": mean, "sd": sd, "min": y[0], "max": y[-1]}.items():
             found[key].value[0, columns] = value
         found["mean"].low[0, columns] = mean - z * sd / math.sqrt(n)
@@ -165,36 +169,60 @@ def _histogram(rising: Array) -> tuple[Array, Array, bool]:
     return np.histogram(rising, edges)[0] / len(rising), edges, log
 
 
+class _Term(NamedTuple):
+    """A name in a condition: a whole variable, or one stratum of it."""
+
+    variable: str
+    picks: tuple[int | slice, ...]
+    coords: Coords  # those that are left
+
+
+def _term(name: str, coords: Mapping[str, Coords]) -> _Term:
+    if name in coords:
+        return _Term(name, (), coords[name])
+    variable = name.partition("[")[0]
+    own = coords.get(variable, {})
+    strata = [dim for dim in own if dim not in ("scenario", "time")]
+    known = {}
+    for chosen in itertools.product(*(enumerate(own[dim]) for dim in strata)) if strata else ():
+        places = {dim: place for dim, (place, _) in zip(strata, chosen, strict=True)}
+        known[f"{variable}[{','.join(str(label) for _, label in chosen)}]"] = places
+    if name not in known:
+        raise InputError(unknown("output or varied name", name, [*coords, *known]))
+    picks = tuple(known[name].get(dim, slice(None)) for dim in own)
+    return _Term(variable, picks, {dim: own[dim] for dim in own if dim not in strata})
+
+
 def read_condition(
-    text: str, coords: Mapping[str, Mapping[str, Sequence[Any]]]
-) -> tuple[Expr, Layout]:
+    text: str, coords: Mapping[str, Coords]
+) -> tuple[Expr, dict[str, _Term], Layout]:
     """Check a condition on the variables that have these dimensions."""
     try:
         condition = parse(text)
         if condition.op not in (*COMPARISONS, "and", "or", "not") or not symbols(condition):
             raise InputError("expected a condition, such as 'peak > 5000'")
-        for name in symbols(condition):
-            if name not in coords:
-                raise InputError(unknown("output or varied name", name, coords))
+        terms = {name: _term(name, coords) for name in sorted(symbols(condition))}
     except InputError as error:
         raise InputError(f"{shorten(text)!r}: {error.cause}") from None
     merged: dict[str, Sequence[Any]] = {}
-    for name in sorted(symbols(condition), key=lambda name: -len(coords[name])):
-        merged |= coords[name]
-    return condition, Layout(text, merged)
+    for term in sorted(terms.values(), key=lambda term: -len(term.coords)):
+        merged |= term.coords
+    return condition, terms, Layout(text, merged)
 
 
-def _probability(sample: Sample, condition: Expr, layout: Layout) -> Estimate:
+def _probability(
+    sample: Sample, condition: Expr, terms: dict[str, _Term], layout: Layout
+) -> Estimate:
     """Wilson's interval, widened to hold whichever way the unknown members would have gone."""
     store, dims, n, z = sample.store, list(layout.coords), sample.draws, sample.settings.z
-    own = {name: store._spec(name).dims for name in symbols(condition)}
+    widest = max(layout.width, *(math.prod(store._spec(t.variable).shape) for t in terms.values()))
     true, known = np.zeros((2, *layout.shape))
-    for start in range(0, store.members, step := sample.step(layout.width)):
+    for start in range(0, store.members, step := sample.step(widest)):
         stop = min(start + step, store.members)
         rows, values = sample.is_independent(np.arange(start, stop)), {}
         sound = store._read("status", start, stop)[rows].reshape(-1, *[1] * len(dims)) == 0
-        for name, its in own.items():
-            array = store._read(name, start, stop)[rows].astype(float)
+        for name, (variable, picks, own) in terms.items():
+            array, its = store._read(variable, start, stop)[rows][:, *picks].astype(float), [*own]
             array = array.transpose(0, *(1 + its.index(dim) for dim in dims if dim in its))
             values[name] = np.expand_dims(
                 array, [1 + i for i, d in enumerate(dims) if d not in its]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
@@ -12,6 +13,7 @@ from urllib.parse import quote
 from .files import ReportFiles, to_csv
 from .section import Plot, Section, Table
 
+_EXPONENT = re.compile(r"e\+0?")
 _ROWS_SHOWN = 200
 _ROWS_UNFOLDED = 45
 
@@ -32,7 +34,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         whole = value.is_integer() and abs(value) < 1e12
         text = "undefined" if math.isnan(value) else f"{value:.0f}" if whole else f"{value:.5g}"
-        return f'<td class="number">{text}</td>'
+        return f'<td class="number">{_EXPONENT.sub("e", text)}</td>'
     if isinstance(value, int) and not isinstance(value, bool):
         return f'<td class="number">{value}</td>'
     return f"<td>{'' if value is None else escape(str(value))}</td>"
@@ -40,10 +42,10 @@ def _cell(value: Any) -> str:
 
 def grid(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     cells = [[_cell(value) for value in row] for row in rows]
-    numeric = [cell.startswith("<td class") for cell in cells[0]] if cells else [0] * len(header)
+    numeric = [any(c.startswith("<td class") for c in cs) for cs in zip(*cells, strict=False)]
     head = "".join(
         ('<th class="number">' if right else "<th>") + f"{escape(str(name))}</th>"
-        for name, right in zip(header, numeric, strict=False)
+        for name, right in zip(header, numeric or [False] * len(header), strict=False)
     )
     body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in cells)
     return f'<div class="wide"><table>{f"<tr>{head}</tr>" if head else ""}\n{body}</table></div>'
@@ -64,11 +66,17 @@ def _plot(plot: Plot, files: ReportFiles) -> str:
     return image(plot.name, plot.caption, to_svg(plot.figure()), files)
 
 
+def _cells(column: Any) -> list[Any]:
+    """A missing number is undefined; a missing label is only blank."""
+    pairs = zip(column.tolist(), column.isna(), strict=True)
+    return [None if missing and column.dtype.kind != "f" else cell for cell, missing in pairs]
+
+
 def _table(table: Table, files: ReportFiles) -> str:
     frame = table.frame
     saved = link(files.add(table.name, "csv", to_csv(frame)), "CSV")
     shown = frame.head(_ROWS_SHOWN)
-    columns = [shown.iloc[:, column].tolist() for column in range(shown.shape[1])]
+    columns = [_cells(shown.iloc[:, column]) for column in range(shown.shape[1])]
     html = grid(list(frame.columns), zip(*columns, strict=True))
     if len(frame) > _ROWS_SHOWN:
         html = folded(f"The first {_ROWS_SHOWN} of {len(frame):,} rows", html)

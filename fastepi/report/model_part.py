@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..ensemble.study import Study
 from ..errors import shorten
-from ..model.expr import Expr, sym, walk
+from ..model.expr import Expr, sym, symbols, walk
 from ..model.model import Model
 from ..model.text import to_text
 from . import mathml
@@ -109,12 +109,16 @@ def _inline(entry: Any) -> str:
 
 def _values(study: Study) -> pd.DataFrame:
     model, rows = study.model, []
+    free = dict.fromkeys(study._design.names if study.kind == "design" else study._vary, "varied")
+    free |= dict.fromkeys(study._table("fit").get("estimate", ()), "estimated")
+    free |= dict.fromkeys(study._table("control").get("choose", ()), "chosen")
     for name, value in model._values.items():
         source = value.mark or ""
-        if name in study._vary:
-            source = "varied"
+        if name in free:
+            source = free[name]
         elif value.expr.op != "const":
             source = shorten(to_text(value.expr), 120)
         label = f"{name}(0)" if name in model._structure.states else name
-        rows.append((label, model._numbers[name], source, value.about))
-    return pd.DataFrame(rows, columns=["name", "value", "source", "about"])
+        unfixed = name in free or not free.keys().isdisjoint(symbols(value.expr))
+        rows.append((label, None if unfixed else model._numbers[name], source, value.about))
+    return pd.DataFrame(rows, columns=["name", "value", "source", "about"], dtype=object)

@@ -151,3 +151,16 @@ def test_many_strata_do_not_crowd_out_a_later_output():
     plots = panel_plots("bars", "", panels, 2)
     assert "24 of 41" in plots[-1].caption
     assert [axes.get_title() for axes in plots[-1].figure().axes][-2:] == ["I[22]", "peak"]
+
+
+def test_tables_show_no_value_for_what_varies_or_has_no_label(tmp_path):
+    model = fastepi.Model(
+        parameters={"a": 7, "b": "2 * a", "c": 3}, states={"y": 1}, equations={"y": "-b * c * y"}
+    )
+    design = {"kind": "table", "values": {"a": [0.1, 0.2]}}
+    outputs = {"end": "final(y)", "curve": "series(y)"}
+    study = fastepi.Study(model, days=2, design=design, outputs=outputs)
+    fastepi.run(study, tmp_path / "s.zarr", report=True)
+    values = pd.read_csv(tmp_path / "s.report/values.csv", index_col="name")
+    assert values.value.dropna().to_dict() == {"c": 3, "y(0)": 1} and values.source.a == "varied"
+    assert "<tr><td>end</td><td></td>" in (tmp_path / "s.html").read_text("utf-8")

@@ -50,3 +50,35 @@ def test_a_huge_output_is_thinned_at_random(formulas, monkeypatch):
     result = fastepi.uncertainty(formulas("a", "ab", {"kind": "grid", "n": 200}))
     assert result.table.members[0] == 10_000 and "at random" in result.notes[0]
     assert result.table["25%"][0] == pytest.approx(0.25, abs=0.02)
+
+
+def test_a_condition_can_name_a_stratum(tmp_path):
+    model = fastepi.Model(
+        dimensions={"age": ["young", "75+"]},
+        parameters={"k": 1},
+        states={"y": {"over": "age", "value": 0}},
+        equations={"y": "k * age"},
+    )
+    design, outputs = {"kind": "lhs", "n": 100}, {"end": "final(y)", "curve": "series(y)"}
+    study = fastepi.Study(model, days=2, vary={"k": [0, 1]}, design=design, outputs=outputs)
+    store = fastepi.run(study, tmp_path / "s.zarr")
+    conditions = ["end > 1", "end[75+] > 1", "curve[young] > 0.5"]
+    found = fastepi.uncertainty(store, probabilities=conditions).probabilities
+    assert found.probability.tolist() == pytest.approx([0.5, 0.75, 0.75, 0, 0.5, 0.75])
+    with pytest.raises(fastepi.InputError, match=r"did you mean 'end\[young\]'"):
+        fastepi.uncertainty(store, probabilities="end[yuong] > 1")
+
+
+def test_the_spread_of_huge_and_tiny_outputs(formulas):
+    outputs = {"y": "a", "huge": "1e200 * a", "tiny": "1e-200 * a"}
+    sd = fastepi.uncertainty(formulas(outputs, "a", {"kind": "lhs", "n": 50})).table.sd
+    assert (sd / [1, 1e200, 1e-200]).tolist() == pytest.approx([sd[0]] * 3)
+
+
+def test_what_is_no_sample_is_refused_by_name(tmp_path):
+    model, scenarios = fastepi.Model(parameters={"a": 1}), {"more": {"set": {"a": 2}}}
+    study = fastepi.Study(model, outputs={"y": "a"}, scenarios=scenarios)
+    with pytest.raises(fastepi.InputError, match="got a Study"):
+        fastepi.uncertainty(study)
+    with pytest.raises(fastepi.InputError, match="this one has neither"):
+        fastepi.uncertainty(fastepi.run(study, tmp_path / "s.zarr"))
