@@ -2,10 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: study test lint bench
+PAPERS := $(notdir $(wildcard studies/*))
+
+.PHONY: study papers test lint bench
 
 study: $(VENV)/installed
 	$(BIN)/fastepi run studies/sardar2022/waves.toml -o results/waves.zarr
+
+papers: $(VENV)/installed
+	set -e; for paper in $(PAPERS); do \
+		$(BIN)/fastepi run studies/$$paper -o results/$$paper; \
+		$(BIN)/fastepi compare studies/$$paper -o results/$$paper --into docs/papers/$$paper.md; \
+	done
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n auto
