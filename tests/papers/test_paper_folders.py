@@ -32,8 +32,10 @@ def test_the_page_has_the_rows_of_the_study_files(paper):
     stated = [tuple(map(escaped, (s, c.name, c.published, c.test, c.note))) for s, c in claims]
     assert [(*row[:3], row[4], row[6]) for row in rows] == stated, "run `make papers`"
     for (_, claim), row in zip(claims, rows, strict=True):
-        shown = float(row[3] or "nan")  # to five digits
-        assert row[5].strip("*") in {claim.verdict(shown * (1 + e)) for e in (-5e-5, 0, 5e-5)}
+        # The page has five digits, so the value is somewhere in this range.
+        low, high = sorted(float(row[3] or "nan") * (1 + e) for e in (-5e-5, 5e-5))
+        possible = [low, high, *(x for x in (claim.low, claim.high) if low <= x <= high)]
+        assert row[5].strip("*") in set(map(claim.verdict, possible)), row
 
 
 @pytest.mark.parametrize("paper", PAPERS)
