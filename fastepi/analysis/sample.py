@@ -163,7 +163,7 @@ class Sample:
                 part = part if chosen is None else part[chosen[seen : seen + len(part)]]
                 slab[filled : filled + len(part)] = part
                 seen, filled = seen + len(piece), filled + len(part)
-            sound = np.isfinite(slab).reshape(-1, block or 1, slab.shape[1]).all(axis=1)
+            sound: Any = np.isfinite(slab).reshape(-1, block or 1, slab.shape[1]).all(axis=1)
             alike: dict[bytes, list[int]] = {}
             for column, pattern in enumerate(np.packbits(sound, axis=0).T):
                 alike.setdefault(pattern.tobytes(), []).append(column)

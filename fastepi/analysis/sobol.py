@@ -89,7 +89,7 @@ def _estimate(sample: Sample, layout: Layout, design: Any, n: int) -> dict[int, 
 
     def pieces() -> Iterator[tuple[Array, Mask]]:
         for y in sample.blocks(layout.name, design.block):
-            yield y, np.isfinite(y).all(axis=1)
+            yield y, np.asarray(np.isfinite(y).all(axis=1))
 
     kept, centre, low, high = _locate(pieces(), layout.width)
     scale = np.where(high > low, high - low, 1.0)
