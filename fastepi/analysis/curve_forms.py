@@ -63,7 +63,7 @@ class Solution:
     shape: Shape
     estimates: Array
     root: Array  # of the covariance: root @ root.T. NaN where the data do not settle it
-    quantile: float  # Student's t for the level asked for
+    quantile: float  # Student's t for the confidence asked for
     residuals: Array
 
     @property
@@ -92,7 +92,7 @@ def _best_exponent(residuals: Callable[[float], Array], scan: Array) -> tuple[fl
     return float(low + (found.x[0] - 1) * (high - low)), 0 < best < len(scan) - 1
 
 
-def solve(shape: Shape, x: Array, y: Array, level: float, robust: bool) -> Solution:
+def solve(shape: Shape, x: Array, y: Array, confidence: float, robust: bool) -> Solution:
     size = np.abs(y).max()
     with np.errstate(all="ignore"):
         b, inside = _best_exponent(
@@ -113,4 +113,4 @@ def solve(shape: Shape, x: Array, y: Array, level: float, robust: bool) -> Solut
                     root = root @ np.linalg.qr(left * weights[:, None]).R.T
                 else:
                     root = root * np.sqrt(residuals @ residuals / freedom)
-    return Solution(shape, estimates, root, stats.t.ppf(0.5 + level / 2, freedom), residuals)
+    return Solution(shape, estimates, root, stats.t.ppf(0.5 + confidence / 2, freedom), residuals)

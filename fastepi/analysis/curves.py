@@ -25,13 +25,14 @@ if TYPE_CHECKING:
     from ..ensemble.study import Study
 
 _CORRELATED = 0.5  # between neighbouring residuals
+_UNEVEN = 3  # the scatter of the larger half of the values over that of the smaller
 
 
 class _Keys(Observations):
     form: Literal["exponential", "power"]
     offset: bool | None = None
     lag: Whole | None = Field(None, ge=1)
-    level: Number = Field(0.95, gt=0, lt=1)
+    confidence: Number = Field(0.95, gt=0, lt=1)
     robust: bool = False
 
 
@@ -132,7 +133,9 @@ class CurveResult(Result):
             }
             for curve in self._curves
         ]
-        return jsonable({"form": self._keys.form, "level": self._keys.level, "fits": fits})
+        return jsonable(
+            {"form": self._keys.form, "confidence": self._keys.confidence, "fits": fits}
+        )
 
     @property
     def _formula(self) -> str:
@@ -140,8 +143,16 @@ class CurveResult(Result):
             return f"X(t + {self._keys.lag or 1}) = a X(t)^b"
         return "A exp(b t)" + " + d" * self._curves[0].solution.shape.offset
 
+    @property
+    def _methods(self) -> list[str]:
+        errors = "HC3 standard errors" if self._keys.robust else "errors of one size"
+        return [
+            f"The curve {self._formula} was fitted by least squares on the scale of the data.",
+            f"Intervals come from the linearised fit, with {errors} and Student's t.",
+        ]
+
     def _printed(self) -> list[tuple[str, pd.DataFrame]]:
-        title = f"{self._formula}, with {self._keys.level * 100:g}% intervals"
+        title = f"{self._formula}, with {self._keys.confidence * 100:g}% intervals"
         return [(title, self.table), ("Quality of fit", self.scores)]
 
 
@@ -174,12 +185,12 @@ def _fit_one(keys: _Keys, name: str, series: pd.Series, span: Range, notes: list
         )
     if not np.ptp(y) or len(set(x[x > 0])) < 2:
         raise InputError(f"{title} changes too little for a curve to be fitted", "[curve]")
-    solution = solve(shape, x, y, keys.level, keys.robust)
-    notes += [f"{title}: {warning}" for warning in _warnings(solution, y)]
+    solution = solve(shape, x, y, keys.confidence, keys.robust)
+    notes += [f"{title}: {warning}" for warning in _warnings(solution, y, keys.robust)]
     return Curve(name, span, series[inside], x, y, solution)
 
 
-def _warnings(fit: Solution, y: Array) -> list[str]:
+def _warnings(fit: Solution, y: Array, robust: bool) -> list[str]:
     if not np.isfinite(fit.margins).all():
         return ["the data do not settle this curve's coefficients, so they have no intervals"]
     found = []
@@ -194,6 +205,11 @@ def _warnings(fit: Solution, y: Array) -> list[str]:
             found.append(
                 f"neighbouring residuals are correlated ({correlation:.2f}), as those of running "
                 "totals and moving averages are, so the intervals are too narrow"
+            )
+        low, high = (np.std(half) for half in np.array_split(errors[np.argsort(y - errors)], 2))
+        if not robust and len(y) >= 20 and high > _UNEVEN * low:
+            found.append(
+                "the scatter grows with the values; `robust` gives intervals that allow it"
             )
     return found
 
@@ -221,7 +237,7 @@ def fit_curve(
     ranges: Mapping[str, Sequence[Any]] | None = None,
     offset: bool | None = None,
     lag: int | None = None,
-    level: float = 0.95,
+    confidence: float = 0.95,
     robust: bool = False,
 ) -> CurveResult:
     """Fit A exp(b t) + d, or the power law X(t + lag) = a X(t)^b, by least squares.
@@ -238,7 +254,7 @@ def fit_curve(
         {"series": {str(name): each for name, each in data.items()}} if several else {"data": data}
     )
     table |= {"form": form, "ranges": dict(ranges or {}), "offset": offset, "lag": lag}
-    return _fit(table | {"level": level, "robust": robust}, Path())
+    return _fit(table | {"confidence": confidence, "robust": robust}, Path())
 
 
 def run_study(study: Study, store: str, options: RunOptions) -> CurveResult:

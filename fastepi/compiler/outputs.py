@@ -18,6 +18,7 @@ from ..model.expr import (
     where,
 )
 from ..model.parser import check_name, parse
+from ..model.stepping import stepped
 from ..model.strata import split_name
 from .calls import bind
 from .direct_outputs import DIRECT_OUTPUTS, Direct, DirectContext
@@ -47,6 +48,7 @@ class Outputs:
 
     def __init__(self, sources: Mapping[str, str | float], context: DirectContext) -> None:
         self._context, self._model = context, context.model
+        self._stepped = stepped(self._model._structure)
         self.reducers = Reducers()
         self.direct: dict[str, Direct] = {}
         self._direct_symbols: dict[Expr, Expr] = {}
@@ -119,11 +121,10 @@ class Outputs:
 
     def _followed(self, x: Expr) -> Expr:
         """Resolve what a reducer follows. SBML's events step `beta_now`, and leave `beta` alone."""
-        structure, used = self._model._structure, symbols(x)
-        for name in used:
-            now = f"{name}_now"
-            if name in structure.parameters and now in structure.lets and now not in used:
-                warn(f"in an output, {name} is a constant; its value at time t is {now}")
+        used = symbols(x)
+        for name, now in self._stepped.items():
+            if name in used and now not in used:
+                warn(f"in an output, {name} is the value before any event; at time t it is {now}")
         return self._over_time(x)
 
     def _on_grid(self, call: Expr) -> Expr:

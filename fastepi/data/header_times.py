@@ -6,6 +6,7 @@ from itertools import pairwise
 from . import weeks
 from .dates import AmbiguousDate, coded, read_dates, readings
 from .decoding import folded
+from .numbers import is_number
 from .options import Options
 from .tables import Table
 from .timeline import DAY, LAST_DAY_NUMBER, NUMBERED, Timeline, unit_of, year_end
@@ -50,7 +51,7 @@ def _header_numbers(table: Table, header: list[str]) -> Timeline | None:
     matches = [NUMBERED.fullmatch(folded(name)) for name in header]
     found = [match for match in matches if match]
     rising = len(found) >= 3 and all(int(a[2]) < int(b[2]) for a, b in pairwise(found))
-    named = any(DAY.fullmatch(folded(name)) for name in header)
+    named = any(DAY.fullmatch(folded(name)) for name in header) and is_number(table.rows[0][0])
     if not rising or named or any(map(readings, table.rows[0])):
         return None
     if all(year_end(match[0]) for match in found):

@@ -144,7 +144,12 @@ def prepare(data: Observed, options: Options) -> Observed:
     if options.fill:
         data = _filled(data, options.fill)
     if options.cumulative:
+        first = data.days[0]
         data = _differenced(data, options.total_before)
+        if data.days[0] != first and options.first is None:
+            data = data.noting(
+                f"the first total, of {data.when(first)}, gives no count; see `total_before`"
+            )
     data = _without_negatives(data, options.negative)
     if options.accumulate:
         data = _accumulated(data, options.total_before or 0)
@@ -263,8 +268,9 @@ def remarks(data: Observed, options: Options) -> Observed:
         and data.periods.min() > 1
         and not (options.dated or options.cumulative or data.are_ends)
     ):
+        span = "period" if np.ptp(data.periods) else f"{data.periods[0]:g} days"
         data = data.noting(
-            f"a count is taken to cover the {data.periods[0]:g} days up to its date; "
+            f"a count is taken to cover the {span} up to its date; "
             "if the dates are first days, set `dated` to start"
         )
     return data

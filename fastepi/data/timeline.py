@@ -18,7 +18,7 @@ _YEAR = re.compile(r"(current )?(iso|epi|mmwr)? ?(year|yr|(melde)?jahr|annee|ano
 _MONTH = re.compile(r"month|monat|mois|mes|mese")
 DAY = re.compile(
     r"(t|x|xdata|time|days?|tage?|jours?|dias?|giorn[oi]|date)"
-    r"( ?\(.*\)| (no|num\w*|index|since.*|of year))?"
+    r"( ?\(.*\)| (no|num\w*|index|since.*|of(?! week| month).*))?"
 )
 NUMBERED = re.compile(r"(day|d|t|week|wk|w)? ?(\d+)")
 LAST_DAY_NUMBER = 100_000  # beyond it, numbers are dates in some unknown spelling
@@ -122,6 +122,9 @@ def _dates(table: Table, place: int, options: Options) -> Timeline | None:
         found = {cell: week for cell in set(cells) if (week := weeks.read_week(cell, bare))}
         dates, notes = weeks.date_weeks(found, name, options.weeks)
         return Timeline([dates.get(cell) for cell in cells], [place], notes, are_ends=True)
+    if not form and _MONTH.fullmatch(name):  # here Jan-20 is no 20 January
+        cells = [re.sub(r"^([^\W\d]{3,})[- ](\d\d)$", r"1 \1 \2", text_of(c)) for c in cells]
+        sample = cells
     likely = (form and "%" in form) or any(map(readings, sample))
     dates = read_dates(cells, form) if likely else {}
     if _DATE.search(name) or name == "day":

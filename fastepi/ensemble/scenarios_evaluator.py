@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..model.document import place_of
 from ..model.expr import ZERO, Expr, const, evaluate, substitute, sym, symbols
 from ..model.model import Model
+from ..model.stepping import stepped
 from .scenarios import Piece, Scenario, changes_over_time, follow
 from .scenarios_model import following, usual, with_schedules
 
@@ -62,6 +63,8 @@ class ScenarioEvaluator:
         self._fixed = list(dict.fromkeys([*varied, *outright]))
         self._scheduled = list(dict.fromkeys(name for s in scenarios for name in s.pieces))
         self._following = following(self.model, self._scheduled)
+        # Where events change a parameter, a timed change reads and sets its current value.
+        self._stepped = stepped(self.model._structure)
         timed = [
             name
             for name in outputs
@@ -131,7 +134,11 @@ class ScenarioEvaluator:
             for i in range(self._length(name)):
                 piece = own[i] if i < len(own) else _IDLE
                 slots |= {f"#{key}:{i}:{name}": getattr(piece, key) for key in _FIELDS}
-        return slots
+        current = {name: self.model._expand(sym(now))[0] for name, now in self._stepped.items()}
+        levels = [name for name in slots if name.startswith(("#intercept", "#slope"))]
+        return slots | dict(
+            zip(levels, substitute(map(slots.__getitem__, levels), current), strict=True)
+        )
 
     def _length(self, name: str) -> int:
         return max(len(scenario.pieces.get(name, [])) for scenario in self.scenarios)
@@ -162,8 +169,9 @@ class ScenarioEvaluator:
         written = {
             name: model._structure.parameters[name].expr for name in self._following - {*cut}
         }
+        written |= {name: model._structure.lets[now] for name, now in self._stepped.items()}
         schedules = {
-            name: follow(
+            self._stepped.get(name, name): follow(
                 [
                     Piece(*(fields[f"#{key}:{i}:{name}"] for key in _FIELDS))
                     for i in range(self._length(name))

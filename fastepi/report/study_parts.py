@@ -39,8 +39,13 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         elif isinstance(value, list) and len(value) > _ITEMS_SHOWN:
             yield prefix + key, f"{len(value):,} values"
         else:
-            text = str(value).lower() if isinstance(value, bool) else str(value)
-            yield prefix + key, shorten(text, 1000)
+            yield prefix + key, shorten(_as_written(value), 1000)
+
+
+def _as_written(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_written, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def methods(study: Study, result: Result) -> str:

@@ -23,7 +23,7 @@ def test_exponential_matches_scipy():
         lambda t, a, b, d: a * np.exp(b * t) + d, T, y, (8, 0.16, 20), xtol=1e-14, ftol=1e-14
     )
     margin = stats.t.ppf(0.95, 27) * np.sqrt(np.diag(covariance))
-    result = fit_curve(pd.Series(y, DATES), level=0.9)
+    result = fit_curve(pd.Series(y, DATES), confidence=0.9)
     found = estimates(result).to_numpy()
     np.testing.assert_allclose(found[:3].T, [best, best - margin, best + margin], rtol=1e-5)
     np.testing.assert_allclose(found[3], np.log(2) / found[1, [0, 2, 1]])
@@ -126,3 +126,10 @@ def test_describe():
     assert result.table["sum"].tolist()[2:] == [9, 12]
     for name, count in {"values": 2, "ranges": 4, "change": 2, "growth": 2, "heatmap": 4}.items():
         assert len(result.plot(name).axes) == count
+
+
+def test_scatter_that_grows_is_noted_unless_allowed_for():
+    days = np.arange(60)
+    counts = pd.Series(np.random.default_rng(2).poisson(5 * np.exp(0.1 * days)), days)
+    for robust in (False, True):
+        assert any("scatter" in note for note in fit_curve(counts, robust=robust).notes) != robust

@@ -115,6 +115,7 @@ def agree():
             }
         theirs = np.array(runner.simulate(0, days, days + 1, list(names.values())))
         outputs = {f"y{i}": f"series({name})" for i, name in enumerate(names)}
+        solver = {"method": "tsit5"} | solver  # much the quickest to compile
         ours = fastepi.simulate(model, days, outputs=outputs, **solver)
         for i, name in enumerate(names):
             allowed = within * np.abs(theirs[:, i]).max()

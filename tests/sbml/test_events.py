@@ -92,9 +92,28 @@ def test_a_stepped_parameter_over_time(sbml):
 
 def test_following_the_value_before_any_event_warns(sbml):
     path = sbml(parameters=TIMES, events=LOCKDOWN)
-    with pytest.warns(fastepi.FastepiWarning, match="at time t is beta_now"):
+    with pytest.warns(fastepi.FastepiWarning, match="at time t it is beta_now"):
         run = fastepi.simulate(path, 30, outputs={"last": "final(beta)"})
     assert run["last"] == 0.4
+
+
+def test_a_scenario_changes_the_current_value(sbml, cli, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        f"""
+        model = "{sbml(parameters=TIMES, events=LOCKDOWN).name}"
+        days = 30
+        outputs = {{ rate = "series(beta_now)", cases = "total(infection)" }}
+        [scenarios]
+        half = {{ from = 15, to = 25, set = {{ beta = "beta / 2" }} }}
+        none = {{ from = 0, set = {{ beta = 0 }} }}
+        """
+    )
+    done = cli("run", "study.toml", "-o", "out.zarr", "--no-report", "--workers", 1)
+    assert done.returncode == 0, done.stderr
+    found = fastepi.open_store("out.zarr").dataset.squeeze("member")
+    rate = found["rate"].sel(scenario="half", time=[5, 12, 17, 22, 27])
+    np.testing.assert_allclose(rate, [0.4, 0.1, 0.05, 0.15, 0.3], rtol=1e-6)
+    assert found["cases"].sel(scenario="none") == 0
 
 
 def test_an_event_that_only_takes_notes_is_left_out_aloud(sbml):

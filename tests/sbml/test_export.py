@@ -3,6 +3,7 @@ import re
 import libsbml
 import numpy as np
 import pytest
+import roadrunner
 
 import fastepi
 from fastepi.model.expr import evaluate
@@ -70,7 +71,18 @@ def test_valid_and_matches_roadrunner(name, saved, agree):
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
     assert document.checkConsistency() == 0, document.getErrorLog().toString()
     ids = {state: as_id(state) for state in model.states}
-    agree(saved(to_sbml(model)), model, 150, ids, rtol=1e-11)  # as libRoadRunner is run
+    if model._structure.events or model._structure.equations:
+        agree(saved(to_sbml(model)), model, 150, ids, rtol=1e-11)  # as libRoadRunner is run
+        return
+    # Equal rates and starting values make equal runs, and need no kernel.
+    runner = roadrunner.RoadRunner(to_sbml(model))
+    np.testing.assert_allclose([runner[i] for i in ids.values()], [*model.states.values()], 1e-14)
+    for time in (0, 15, 140):
+        runner["time"] = time
+        for place, each in enumerate(ids.values()):
+            runner[each] = 1.0 + place
+        theirs = [runner[f"{each}'"] for each in ids.values()]
+        np.testing.assert_allclose(theirs, rates(model, time), rtol=1e-10)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -92,9 +104,9 @@ def test_the_equations_alone_come_back_the_same(name, saved):
     np.testing.assert_allclose(rates(back), rates(model), rtol=1e-12)
 
 
-def rates(model):
+def rates(model, time=15):
     point = {state: 1.0 + i for i, state in enumerate(model.states)}
-    return evaluate(model._derivatives.values(), model._inputs | point | {"t": 15})
+    return evaluate(model._derivatives.values(), model._inputs | point | {"t": time})
 
 
 def test_events_come_back_from_the_equations_alone(saved, agree):

@@ -17,7 +17,8 @@ BIOMODELS = {
 @pytest.mark.filterwarnings("ignore:.*Peak_Time is left out")
 @pytest.mark.parametrize("name", BIOMODELS)
 def test_biomodels_match_roadrunner(name, shared, agree):
-    agree(shared / f"data/sbml/BIOMD000000{name}.xml", days=BIOMODELS[name], within=1e-5)
+    path = shared / f"data/sbml/BIOMD000000{name}.xml"
+    agree(path, days=BIOMODELS[name], within=1e-5, method="auto")  # as users run them
 
 
 AMOUNT = {"initialAmount": 30, "hasOnlySubstanceUnits": True}

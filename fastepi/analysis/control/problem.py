@@ -14,6 +14,7 @@ from ...model.document import Bounds, Number, Schema, Whole, place_of, validate
 from ...model.expr import ZERO, Expr, evaluate, substitute, sym, symbols, total
 from ...model.model import Model
 from ...model.parser import parse
+from ...model.stepping import stepped
 from ...model.text import to_text
 
 
@@ -210,7 +211,7 @@ def _require_effects(model: Model, choices: list[Choice], terms: list[Term]) -> 
     in_events = set(symbols(*model._expand(*parts)))
     for choice in choices:
         place = place_of("control", "choose", choice.name)
-        if choice.name in in_events:
+        if choice.name in in_events or choice.name in stepped(model._structure):
             raise InputError("an event uses this parameter; a control acts only on rates", place)
         if choice.name not in felt:
             raise InputError("no rate and no cost depends on this parameter", place)

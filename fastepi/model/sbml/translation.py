@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import InputError
 from ..expr import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
+from ..stepping import MARK, NOW
 from ..text import to_text
 from .events import Timeline, schedule
 from .names import Names
@@ -29,7 +30,7 @@ def translate(net: Network) -> dict[str, Any]:
     stepped = [name for name in net.targets() if name not in net.states]
     timeline = Timeline(net, found, written, stepped)
     jumps = timeline.jumps()
-    now = {sym(name): sym(net.names.fresh(f"{name}_now")) for name in stepped}
+    now = {sym(name): sym(net.names.fresh(name + NOW)) for name in stepped}
     text = _Text(net.names)
 
     def running(expr: Expr) -> str | float:
@@ -53,7 +54,9 @@ def translate(net: Network) -> dict[str, Any]:
             lets[name] = running(expr)
         else:
             parameters[name] = entry(name, "mark", "range", value=text(expr))
-    lets |= {now[sym(name)].value: text(timeline.now(name)) for name in stepped}
+    for name in stepped:
+        marked = net.names.fresh(name + MARK)
+        lets |= {now[sym(name)].value: marked, marked: text(timeline.now(name))}
     event_names = Names([])
     events = {
         event_names.fresh(jump.name): {

@@ -72,7 +72,7 @@ def _draw(curves: list[Curve], one: Callable[[Curve, Axes], None], figure: Figur
 
 def sections(result: CurveResult) -> list[Section]:
     curves, keys = result._curves, result._keys
-    level, size = f"{keys.level * 100:g}%", panels_size(len(curves))
+    share, size = f"{keys.confidence * 100:g}%", panels_size(len(curves))
     text = f"{result._formula}, fitted by least squares. "
     if keys.form == "exponential":
         text += "t counts days from the start of each range. A doubling time is ln 2 / b, in days. "
@@ -82,7 +82,7 @@ def sections(result: CurveResult) -> list[Section]:
     plots = [
         Plot(
             "curves",
-            f"The data, and the fitted curve with its {level} confidence band.",
+            f"The data, and the fitted curve with its {share} confidence band.",
             fits,
             size,
         ),
@@ -91,7 +91,7 @@ def sections(result: CurveResult) -> list[Section]:
         ),
     ]
     tables = [
-        Table("estimates", f"Estimates, with {level} intervals.", result.table),
+        Table("estimates", f"Estimates, with {share} intervals.", result.table),
         Table("scores", "Quality of fit.", result.scores),
     ]
     return [Section("Growth curves", [text, *credits(c.observed for c in curves)], plots, tables)]
