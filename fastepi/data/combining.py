@@ -46,7 +46,7 @@ def combine(table: Table, options: Options, picked: Picked, series: pd.Series) -
     level = max((_level(table.header[column]) for column in picked.chosen), default=-1)
     within = [column for column in keys if 0 <= level < _level(table.header[column])]
     # Columns whose labels give every row a series of its own: alone, or as county and state do.
-    telling = []
+    telling: list[int] = []
     for columns in dict.fromkeys([*((column,) for column in keys), tuple(within)]):
         names = {row: ", ".join(keys[column][row] for column in columns) for row in set(rows)}
         labels = [names[row] for row in rows]

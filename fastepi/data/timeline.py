@@ -123,8 +123,7 @@ def _dates(table: Table, place: int, options: Options) -> Timeline | None:
         dates, notes = weeks.date_weeks(found, name, options.weeks)
         return Timeline([dates.get(cell) for cell in cells], [place], notes, are_ends=True)
     if not form and _MONTH.fullmatch(name):  # here Jan-20 is no 20 January
-        cells = [re.sub(r"^([^\W\d]{3,})[- ](\d\d)$", r"1 \1 \2", text_of(c)) for c in cells]
-        sample = cells
+        cells = sample = list(map(_with_century, cells))
     likely = (form and "%" in form) or any(map(readings, sample))
     dates = read_dates(cells, form) if likely else {}
     if _DATE.search(name) or name == "day":
@@ -139,6 +138,11 @@ def _dates(table: Table, place: int, options: Options) -> Timeline | None:
     )
     are_ends = bool(spans or re.search(r"\bend", name))
     return Timeline([dates.get(cell) for cell in cells], [place], spans, are_ends)
+
+
+def _with_century(cell: Cell) -> Cell:
+    match = re.fullmatch(r"([^\W\d]{3,})[- ](\d\d)", text_of(cell))
+    return f"{match[1]} {20 if match[2] < '50' else 19}{match[2]}" if match else cell
 
 
 def unit_of(heading: str) -> tuple[float, list[str]]:

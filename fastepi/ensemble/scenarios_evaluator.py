@@ -128,7 +128,7 @@ class ScenarioEvaluator:
         ]
 
     def _slots(self, scenario: Scenario) -> dict[str, Expr]:
-        slots = {}
+        slots: dict[str, Expr] = {}
         for name in self._scheduled:
             own = scenario.pieces.get(name, [])
             for i in range(self._length(name)):
