@@ -20,7 +20,8 @@ def command(folder: Path, *arguments: object) -> tuple[float, float]:
     process = subprocess.Popen(
         [sys.executable, "-m", "fastepi", *map(str, arguments)],
         cwd=folder,
-        env=os.environ | {"FASTEPI_CACHE": str(folder / "cache")},
+        # An installed package has its bytecode.
+        env=os.environ | {"FASTEPI_CACHE": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": ""},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

@@ -1,5 +1,7 @@
 """The `fastepi` command: argument parsing and printing."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -50,6 +52,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     warnings.showwarning = _show_warning
+    if arguments is None:
+        # Looking for garbage during the imports and at exit costs a run half a second.
+        gc.set_threshold(100_000, 50, 100)
+        atexit.register(gc.freeze)
     try:
         build_app()(arguments, prog_name="fastepi")
     except (FastepiError, OSError, MemoryError) as error:
