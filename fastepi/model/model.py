@@ -1,11 +1,9 @@
-"""A model: its declaration, the values in force, and the equations that follow from them."""
+"""A model: its declaration, and the values in force."""
 
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +11,16 @@ from ..errors import InputError, located, unknown
 from .array_files import inline_arrays
 from .array_values import assigned, declared_names, require_scalable, select_values
 from .changes import apply_changes
-from .document import place_of, plain
-from .expr import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols, walk
-from .indexing import scalar
-from .reader import in_order, read_structure
-from .scope import Scope
-from .strata import Strata, scaled_array, split_name
+from .document import plain
+from .equations import Equations
+from .reader import read_structure
+from .strata import scaled_array, split_name
 from .structure import Structure, Value
-from .text import to_text
 
 _FROM_EQUATIONS = ("_names", "_scope", "_definitions", "_derivatives", "_initial")
 
 
-class Model:
+class Model(Equations):
     """A compartmental model. Its keyword arguments are the tables of a model file.
 
     >>> sir = Model(
@@ -40,7 +35,6 @@ class Model:
     A model never changes; `with_values` gives a new one.
     """
 
-    _structure: Structure
     _document: dict[str, Any]  # self-contained: with `_overrides` it rebuilds the model anywhere
     _overrides: dict[str, str | float]
     _file: str | None
@@ -210,126 +204,3 @@ class Model:
             f"{name!r} is an array; name one element, as in {elements[0]!r}, or a factor on all "
             f"of them, 'scale({split_name(name)[0]})'"
         )
-
-    def _require_names(self, expr: Expr) -> None:
-        """Refuse an expression with an unknown name, or with more than one value."""
-        scalar(self._scope.checked(expr), self._strata)
-
-    def _declares(self, name: str) -> bool:
-        """Whether a symbol is the model's: a scalar, a dimension, or an array or part of one."""
-        base = split_name(scaled_array(name) or name)[0]
-        return base in self._scope.declared or base in self._strata.dimensions
-
-    @property
-    def _strata(self) -> Strata:
-        return self._structure.strata
-
-    @cached_property
-    def _scope(self) -> Scope:
-        return Scope(self._strata, declared_names(self._names), self._names)
-
-    @cached_property
-    def _values(self) -> dict[str, Value]:
-        return {**self._structure.parameters, **self._structure.states}
-
-    @cached_property
-    def _names(self) -> dict[str, str]:
-        """Every name, with the table that defines it."""
-        s = self._structure
-        tables = {"parameters": s.parameters, "states": s.states, "let": s.lets, "flows": s.flows}
-        return {name: table for table, names in tables.items() for name in names}
-
-    @cached_property
-    def _inputs(self) -> dict[str, float]:
-        """The parameters and initial states given as plain numbers: all that a kernel reads."""
-        return {name: v.expr.value for name, v in self._values.items() if v.expr.op == "const"}
-
-    @cached_property
-    def _definitions(self) -> dict[Expr, Expr]:
-        """Lets, flows and derived parameters, in terms of input parameters, states and t."""
-        s = self._structure
-        derived = {name: p.expr for name, p in s.parameters.items() if name not in self._inputs}
-        return self._resolve({**derived, **s.lets, **{n: f.rate for n, f in s.flows.items()}})
-
-    def _expand(self, *exprs: Expr) -> list[Expr]:
-        """`exprs` in terms of input parameters, states and t, with sums written out."""
-        if not all(map(self._is_scalar, walk(exprs))):
-            exprs = tuple(scalar(expr, self._strata) for expr in exprs)
-        return replace(exprs, self._definitions, simplify=False)
-
-    def _is_scalar(self, f: Expr) -> bool:
-        if f.op != "sym":
-            return f.op != "sum"
-        return f is TIME or f.value in self._names or f.value.startswith("#")
-
-    @cached_property
-    def _derivatives(self) -> dict[str, Expr]:
-        """Each state's rate of change, expanded."""
-        s = self._structure
-        rates = {name: s.equations.get(name, ZERO) for name in s.states}
-        for name, flow in s.flows.items():
-            for state, change in flow.changes.items():
-                amount = abs(change) * sym(name)
-                rates[state] = rates[state] + amount if change > 0 else rates[state] - amount
-        expanded = replace(rates.values(), self._definitions, simplify=False)
-        return dict(zip(rates, expanded, strict=True))
-
-    @cached_property
-    def _initial(self) -> dict[str, Expr]:
-        """Each state's initial value in terms of inputs; there, a state's name is its input."""
-        states = self._structure.states
-        derived = [name for name in states if name not in self._inputs]
-        written = replace(self._expand(*(states[name].expr for name in derived)), {TIME: const(0)})
-        resolved = self._resolve(dict(zip(derived, written, strict=True)))
-        return {name: resolved.get(sym(name), sym(name)) for name in states}
-
-    @cached_property
-    def _numbers(self) -> dict[str, float]:
-        parameters = self._structure.parameters
-        exprs = [*self._expand(*map(sym, parameters)), *self._initial.values()]
-        return _Numbers(zip(self._values, map(float, evaluate(exprs, self._inputs)), strict=True))
-
-    def _resolve(self, definitions: Mapping[str, Expr]) -> dict[Expr, Expr]:
-        needs = {n: [m for m in symbols(e) if m in definitions] for n, e in definitions.items()}
-        resolved: dict[Expr, Expr] = {}
-        for name in in_order(needs, self._names):
-            resolved[sym(name)] = replace([definitions[name]], resolved, simplify=False)[0]
-        return resolved
-
-    def _require_constant(self, expr: Expr, what: str) -> None:
-        for name in symbols(*self._expand(expr)):
-            if name == "t" or name in self._structure.states:
-                raise InputError(f"{what} cannot depend on {name!r}, which changes over time")
-
-    def _check(self) -> None:
-        s = self._structure
-        derived = {
-            name: self._definitions[sym(name)] for name in s.parameters.keys() - self._inputs
-        }
-        if any(name == "t" or name in s.states for name in symbols(*derived.values())):
-            for name in (name for name in s.parameters if name in derived):
-                with located(place_of("parameters", name)):
-                    self._require_constant(derived[name], "a parameter, unlike a [let] name,")
-        for name, event in s.events.items():
-            for time in event.times:
-                with located(place_of("events", name, "at")):
-                    self._require_constant(time, "an event's time")
-        for name, number in self._numbers.items():
-            if 0 <= number < math.inf:
-                continue
-            place = place_of(self._names[name], name)
-            if not math.isfinite(number):
-                raise InputError(f"{to_text(self._values[name].expr)} comes to {number}", place)
-            if number < 0 and name in s.states and not s.states[name].signed:
-                raise InputError(
-                    f"starts at {number:g}; if it may be negative, write "
-                    f"{split_name(name)[0]} = {{ value = ..., signed = true }}",
-                    place,
-                )
-
-
-class _Numbers(dict[str, float]):
-    def __missing__(self, name: str) -> float:
-        if scaled_array(name):
-            return 1.0  # an array is unscaled until its factor is set
-        raise KeyError(name)
