@@ -152,25 +152,38 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        document: dict[str, Any] = plain(tomllib.loads(_quote_keys(text)))
+        document: dict[str, Any] = plain(tomllib.loads(_quote_keys(_plain_spaces(text))))
     except RecursionError:
         raise InputError("tables or lists are nested too deeply", file=str(path)) from None
     except ValueError as error:
         cause, _, place = str(error).removesuffix(")").partition(" (at ")
         number = re.match(r"line (\d+)", place)
         line = f" in {shorten(text.split(chr(10))[int(number[1]) - 1].strip())!r}" if number else ""
-        if "\\xa0" in line:  # as `repr` shows it
-            line += "; retype its no-break space, which pasting from a web page can bring"
+        if number and (odd := _PASTED.search(text.split("\n")[int(number[1]) - 1])):
+            line += f"; retype its {unicodedata.name(odd[0]).lower()}, which pasting can bring"
         raise InputError(f"not valid TOML: {cause}{line}", place or None, str(path)) from None
     return document
 
 
-_STRING_COMMENT_OR_KEY = re.compile(
+_PASTED = re.compile("[\u2013\u2018\u2019\u201c\u201d\u2212\u200b\ufeff]")
+_STRING_OR_COMMENT = (
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*'''
-    r"|(?<!\w)(\w+)(?=[ \t]*[=.\]])"
+)
+_STRING_COMMENT_OR_SPACE = re.compile(
+    _STRING_OR_COMMENT + "|([\xa0\u2000-\u200a\u202f\u3000])", re.DOTALL
+)
+_STRING_COMMENT_OR_KEY = re.compile(
+    _STRING_OR_COMMENT + r"|(?<!\w)(\w+)(?=[ \t]*[=.\]])"
     r"""|(?<!\w)(\w+\[[^\[\]"\\\n]*\]|scale\(\w+\))(?=[ \t]*=)""",
     re.DOTALL,
 )
+
+
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a web page has no-break spaces, which look like any other."""
+    if text.isascii():
+        return text
+    return _STRING_COMMENT_OR_SPACE.sub(lambda match: " " if match[1] else match[0], text)
 
 
 def _quote_keys(text: str) -> str:

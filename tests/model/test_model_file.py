@@ -67,7 +67,7 @@ def assert_one_message(done, *parts):
         ("gamma = 0.2", "gamma = 0.2\nt = 1", "'t' is part of the expression language"),
         ("gamma = 0.2", "gamma = 0.2\nN = 1", "already defined in [parameters]"),
         ("gamma = 0.2", "gamma = 1/5", "line 4, column 10: not valid TOML"),
-        ("I = 1", "I =\xa01", "no-break space"),
+        ("I = 1", "I = \u201c1\u201d", "retype its left double quotation mark"),
         ("I = 1", "I = -1", "signed = true"),
         ("I = 1", "I = { value = 1, stages = 5000 }", "4,096 states"),
         ('from = "I", ', "", "needs 'from', 'to' or both"),
@@ -217,3 +217,10 @@ def test_seirs_settles_at_its_endemic_equilibrium():
     end = fastepi.simulate("seirs", 6000).sel(time=6000)
     infectious = 1e6 * (1 - 0.2) / (1 + 0.1 / 0.2 + 0.1 / 0.005)
     assert [end.S, end.I] == pytest.approx([2e5, infectious], rel=1e-6)
+
+
+def test_no_break_spaces_count_as_spaces_outside_text(tmp_path):
+    pasted = 'about = "a b"' + SIR.replace("gamma", "\u03b3")
+    (tmp_path / "m.toml").write_text(pasted.replace(" ", "\xa0"), encoding="utf-8")
+    model = fastepi.load_model(tmp_path / "m.toml")
+    assert (model.about, model.states) == ("a\xa0b", {"S": 999, "I": 1})
