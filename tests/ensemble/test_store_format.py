@@ -166,9 +166,9 @@ def test_names_that_a_disk_cannot_tell_apart_are_refused(tmp_path, monkeypatch):
 
 def test_large_studies_make_few_files_and_small_chunks():
     scalars = dict.fromkeys("xyz", OutputSpec())
-    for members in (10**7, 9 * 2**20):
+    for members in (10**7, 9 * 2**20, 9 * 16):
         size = choose_chunk_members(Layout(members, 1, list("abcdefg"), scalars), 3392, True)
-        assert -(-members // size) * 12 < 4900
+        assert -(-max(members, 10**7) // size) * 12 < 4900  # also once extended
     series = Layout(10**9, 1, ["a"], {"x": OutputSpec({"time": range(425)})})
     assert choose_chunk_members(series, 3392, False) * series.member_bytes <= 2**25
 

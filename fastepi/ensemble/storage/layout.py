@@ -71,8 +71,9 @@ def choose_chunk_members(layout: Layout, state_days: int, may_grow: bool) -> int
     It depends on no timing and no worker count, so a study gives the same files anywhere.
     """
     heaviness = max(state_days / _USUAL_STATE_DAYS, 1)
-    least = _USUAL_CHUNK / (4 if may_grow else 32) / heaviness
-    for_tasks = min(max(layout.members / _TASKS, least), _USUAL_CHUNK / heaviness)
+    usual = _USUAL_CHUNK / heaviness
+    # A store keeps its chunks when extended, so one that may grow starts with long ones.
+    for_tasks = 2 * usual if may_grow else min(max(layout.members, usual) / _TASKS, usual)
     for_files = layout.members * (len(layout.variables) + 1) / _FILES
     wanted = 1 << math.ceil(math.log2(max(for_tasks, for_files, 16)))
     most = 1 << max((_CHUNK_BYTES // layout.member_bytes).bit_length() - 1, 0)
