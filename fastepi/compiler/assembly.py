@@ -21,7 +21,7 @@ from ..model.expr import (
 )
 from ..model.model import Model
 from .lowering import lower
-from .magnitude import cancelling
+from .magnitude import cancelling, opposed_terms
 from .matrices import Matrices
 from .rearrange import rearrange
 from .reducers import Reducers, initial_input, slot
@@ -47,9 +47,11 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
     rates, peaks = timing.frozen[:components], timing.frozen[components:]
     along = {state: slot("v", i) for i, state in enumerate(states)}
     slopes = directional(peaks, {**along, "t": ONE})
+    opposed = opposed_terms(dict(zip(states, rates, strict=False)))
     dynamic = {
         "rates": rates,
         "magnitudes": [cancelling(x, states) for x in rates[len(states) :]],
+        "opposed": list(opposed.values()),
         "branches": timing.branches,
         "jump": _jump(model),
         "marks": [
@@ -93,11 +95,14 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
         signed=tuple(i for i, state in enumerate(model._structure.states.values()) if state.signed),
         totals=tuple(len(states) + integrands.index(x) for x in reducers.totals),
         dailies=tuple(len(states) + integrands.index(x) for x in reducers.dailies),
+        noisy=tuple(map(states.index, opposed)),
         folds=len(reducers.folds),
         pattern=pattern,
         **tapes,
     )
-    return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses)
+    # Error control follows a curve in the rates, but not one that only a peak holds.
+    unwatched = timing.curves.difference(walk([*model._derivatives.values(), *integrands]))
+    return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses or bool(unwatched))
 
 
 def _jump(model: Model) -> list[Expr]:

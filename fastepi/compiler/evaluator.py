@@ -1,5 +1,6 @@
 """From rows of parameter values to a study's outputs."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,6 +49,7 @@ class Evaluator:
         varied: Sequence[str] = (),
     ) -> None:
         self.model, self.varied = model._varying(varied), list(varied)
+        self._sources, self._days, self._solver = outputs, days, solver
         self._outputs = Outputs(outputs, DirectContext(self.model, self.varied, days, solver))
         self.specs = {name: self._spec(name, days or 0) for name in outputs}
         reducers = self._outputs.reducers
@@ -63,6 +65,16 @@ class Evaluator:
     def rtol(self) -> float | None:
         """The tolerance in force, which an output may have tightened; None with no integration."""
         return self.integrator.rtol if self.integrator else None
+
+    def tightened(self, factor: float) -> "Evaluator":
+        """The same kernels at tolerances smaller by `factor`."""
+        other = copy.copy(self)
+        other._solver = self._solver.tightened(factor)
+        if self._outputs.direct:  # some integrate for themselves
+            context = DirectContext(self.model, self.varied, self._days, other._solver)
+            other._outputs = Outputs(self._sources, context)
+        other.integrator = self.integrator.tightened(factor) if self.integrator else None
+        return other
 
     def __call__(self, rows: NDArray[np.float64]) -> Batch:
         """`rows` is members x varied."""

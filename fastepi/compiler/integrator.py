@@ -1,5 +1,6 @@
 """Running a model's reducers over many members."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from .assembly import assemble
 from .cache import load_kernel
 from .matrices import pack
 from .reducers import ATOL, RTOL, Reducers, initial_input, slot
-from .solver import Solver
+from .solver import TIGHTEST_RTOL, Solver
 
 Array = NDArray[np.float64]
 
@@ -57,6 +58,13 @@ class Integrator:
             self.method = "dop853" if self.rtol < _HIGH_ORDER_BELOW else "tsit5"
         self.varied = [self.input_symbol(name) for name in varied]
         self._passes: dict[str, _Pass] = {}
+
+    def tightened(self, factor: float) -> "Integrator":
+        """The same kernels at tolerances smaller by `factor`, so nothing more is compiled."""
+        other = copy.copy(self)
+        other.rtol = max(self.rtol / factor, TIGHTEST_RTOL)
+        other.solver, other._passes = self.solver.tightened(factor), {}
+        return other
 
     def input_symbol(self, name: str) -> str:
         return str(initial_input(name).value) if name in self.model._structure.states else name
@@ -112,8 +120,10 @@ class _Pass:
         places = {name: i for i, name in enumerate(assembly.inputs)}
         settings = np.empty(len(Setting))
         settings[[Setting.END, Setting.RTOL, Setting.ATOL]] = owner.days, owner.rtol, solver.atol
-        cautious = max(1.0, owner.days / 20_000) if assembly.may_hide_pulses else math.inf
-        settings[Setting.MAX_STEP] = solver.max_step or cautious
+        cautious = max(1.0, owner.days / 20_000)
+        longest = cautious if assembly.may_hide_pulses else math.inf
+        settings[Setting.MAX_STEP] = solver.max_step or longest
+        settings[Setting.CORNER_STEP] = cautious / 2
         settings[Setting.MAX_STEPS] = solver.max_steps
         settings[Setting.STIFFNESS] = self._stiffness() if solver.method == "auto" else math.inf
         self._fixed: dict[Frame, NDArray[np.generic] | int] = {

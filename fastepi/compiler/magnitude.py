@@ -1,8 +1,8 @@
 """How large the terms of an expression are, which is what its solver error scales with."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from ..model.expr import ZERO, Expr, build, depending_on, walk, where
+from ..model.expr import ZERO, Expr, build, depending_on, sym, walk, where
 
 
 def magnitude(x: Expr, states: Iterable[str]) -> Expr:
@@ -34,3 +34,55 @@ def cancelling(x: Expr, states: Iterable[str]) -> Expr:
     """The magnitude of an x that holds a difference; otherwise 0, as x is its own measure."""
     size = magnitude(x, states)
     return ZERO if size is build("abs", x) else size
+
+
+def opposed_terms(rates: Mapping[str, Expr]) -> dict[str, Expr]:
+    """For each state whose rate can cancel while the state is 0, the size of those terms.
+
+    Such a state may hold nothing but their rounding. One that is fed and drained in proportion
+    to itself, as compartments are, never does.
+    """
+    moving = depending_on(rates.values(), [*rates, "t"])
+    sizes = {state: _opposed(rate, sym(state), moving) for state, rate in rates.items()}
+    return {state: size for state, size in sizes.items() if size is not ZERO}
+
+
+def _opposed(rate: Expr, state: Expr, moving: set[Expr]) -> Expr:
+    def linear(f: Expr) -> bool:
+        if f.op in ("mul", "div"):
+            return f.args[1] not in moving or (f.op == "mul" and f.args[0] not in moving)
+        return f.op in ("add", "sub", "neg")
+
+    def is_term(f: Expr) -> bool:
+        return f not in moving or not linear(f)
+
+    signs: dict[Expr, set[int]] = {}
+    sizes: dict[Expr, Expr] = {}
+    for f in walk([rate], stop=is_term):
+        if is_term(f):
+            vanishes = f is ZERO or _has_factor(f, state)
+            signs[f] = set() if vanishes else {-1 if f.op == "const" and f.value < 0 else 1}
+            sizes[f] = ZERO if vanishes else build("abs", f)
+            continue
+        first, last = f.args[0], f.args[-1]
+        if f.op in ("mul", "div"):
+            signs[f] = {a * b for a in signs[first] for b in signs[last]}
+            sizes[f] = build(f.op, sizes[first], sizes[last])
+        elif f.op == "neg":
+            signs[f], sizes[f] = {-sign for sign in signs[last]}, sizes[last]
+        else:
+            signs[f] = signs[first] | {-sign if f.op == "sub" else sign for sign in signs[last]}
+            sizes[f] = sizes[first] + sizes[last]
+    return sizes[rate] if len(signs[rate]) == 2 else ZERO
+
+
+def _has_factor(term: Expr, factor: Expr) -> bool:
+    pending, seen = [term], set()
+    while pending:
+        f = pending.pop()
+        if f is factor:
+            return True
+        if f not in seen:
+            seen.add(f)
+            pending += f.args[: {"mul": 2, "div": 1, "neg": 1, "pow": 1}.get(f.op, 0)]
+    return False

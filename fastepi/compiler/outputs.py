@@ -171,7 +171,8 @@ class Outputs:
             return self._waves(x, arguments)
         if function in ("peak", "peak_time"):
             value, time = self._daily_peak(x) if _uses_daily(x) else self.reducers.peak(x)
-            return value if function == "peak" else time
+            found = build("eq", time, time)  # not if x was never a number
+            return where(found, value, float("nan")) if function == "peak" else time
         if function in ("total", "sum_days"):
             return self._total(x, arguments, by_days=function == "sum_days")
         if function == "final":
@@ -197,6 +198,10 @@ class Outputs:
         inside = where(((first <= TIME) if by_days else (first < TIME)) & (last >= TIME), x, 0)
         result = self.reducers.total(inside) if integrate else self.reducers.sum_days(inside)
         covered = (first >= 0) & (first <= last) & (last <= float(self._context.days or 0))
+        for end in (first, last) if not by_days and not integrate else ():
+            if end.op == "const" and not end.value.is_integer():
+                raise InputError(f"a daily series cannot be cut at day {end.value:g}")
+            covered = covered & build("eq", end, build("floor", end))
         return where(covered, result, float("nan"))
 
     def _daily_peak(self, x: Expr) -> tuple[Expr, Expr]:

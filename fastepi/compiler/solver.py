@@ -16,3 +16,7 @@ class Solver(Schema):
     atol: Number = Field(0.0, ge=0)
     max_step: Number | None = Field(None, gt=0)
     max_steps: Whole = Field(200_000, ge=1, le=10**9)
+
+    def tightened(self, factor: float) -> "Solver":
+        update = {"rtol": max(self.rtol / factor, TIGHTEST_RTOL), "atol": self.atol / factor}
+        return self.model_copy(update=update)

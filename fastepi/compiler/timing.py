@@ -17,6 +17,7 @@ class Timing:
     frozen: list[Expr]  # the roots, with each switch taken at the middle of the segment
     branches: list[Expr]  # what changes value at a corner or jump that no stop marks
     may_hide_pulses: bool  # time enters in a way that a long step could jump over
+    curves: set[Expr]  # where a function of time alone stops being piecewise linear
 
 
 def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
@@ -26,6 +27,8 @@ def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
     stops: dict[Expr, None] = {}
     switches: list[Expr] = []
     stepwise: set[Expr] = set()
+    flowing = {TIME}  # changes with time itself between stops
+    curves: set[Expr] = set()
     hidden = False
     for f in walk(roots):
         if f not in timed or f is TIME:
@@ -39,19 +42,24 @@ def analyse_timing(roots: Sequence[Expr], states: Iterable[str]) -> Timing:
             known = bool(between)
         if known and f.op in COMPARISONS:
             switches.append(f)
+        elif not flowing.isdisjoint(f.args):
+            flowing.add(f)
         if f not in stateful and (not varying or (known and f.op in COMPARISONS)):
             stepwise.add(f)
         if known and (own := lines_of(f, parts)):
             lines[f] = own
-        elif varying and f not in stepwise and f.op not in _GENTLE:
+            continue
+        if known and f in flowing:
+            curves.add(f)
+        if varying and f not in stepwise and f.op not in _GENTLE:
             sharp = varying if f.op != "div" else [arg for arg in varying if arg is f.args[1]]
             squared = f.op == "pow" and f.args[1].op == "const" and f.args[1].value in (2, 3)
-            hidden |= not squared and any(arg not in stateful for arg in sharp)
+            hidden |= not squared and not flowing.isdisjoint(sharp)
     at_middle = dict(zip(switches, replace(switches, {TIME: MIDDLE}, simplify=False), strict=True))
     unmarked = [f for f in walk(roots) if (f in timed or f in stateful) and f not in lines]
     branches = [branch for f in unmarked if f not in stepwise and (branch := _branch(f))]
     frozen = replace([*roots, *branches], at_middle, simplify=False)
-    return Timing(list(stops), frozen[: len(roots)], frozen[len(roots) :], hidden)
+    return Timing(list(stops), frozen[: len(roots)], frozen[len(roots) :], hidden, curves)
 
 
 def _branch(f: Expr) -> Expr | None:

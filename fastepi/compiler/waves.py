@@ -35,8 +35,9 @@ def count_waves(
             where(turned, legs + 1, legs),
         ]
 
-    turns = reducers.fold([float("nan"), 0.0, 0.0], update)[2] - 1
-    return where(turns > 0, build("floor", turns / 2) + 1, 0)
+    extreme, _, legs = reducers.fold([float("nan"), 0.0, 0.0], update)
+    waves = where(legs > 1, build("floor", (legs - 1) / 2) + 1, 0)
+    return where(build("eq", extreme, extreme), waves, float("nan"))  # x was never a number
 
 
 def _noise_floor(reducers: Reducers, model: Model, x: Expr, has_atol: bool) -> Expr:

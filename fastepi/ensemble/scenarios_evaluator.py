@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
@@ -77,6 +78,15 @@ class ScenarioEvaluator:
     @property
     def rtol(self) -> float | None:
         return self._groups[0].evaluator.rtol
+
+    def tightened(self, factor: float) -> ScenarioEvaluator:
+        """The same kernels at tolerances smaller by `factor`."""
+        other = copy.copy(self)
+        other._groups = [
+            dataclasses.replace(group, evaluator=group.evaluator.tightened(factor))
+            for group in self._groups
+        ]
+        return other
 
     def __call__(self, rows: Array) -> Batch:
         count = len(rows)

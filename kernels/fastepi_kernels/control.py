@@ -22,6 +22,8 @@ _NEGLIGIBLE_AT_A_CORNER = 1e-7  # where relative control has forced the step bel
 _CORNER_STEP = 1e-9  # as a share of the time so far
 # Error estimates assume smooth rates, and across a corner fall short by up to about this much.
 _UNDERESTIMATE_AT_A_CORNER = 100.0
+_TOO_LONG = 1e4  # a squared error that about halves the step
+_ROUNDING = 2.0**-47  # of a rate's terms, as an error estimate magnifies it
 
 _LOG2_SAFETY = math.log2(0.9)
 _LOG2_SHRINK, _LOG2_GROW = math.log2(0.1), math.log2(6.0)
@@ -34,6 +36,8 @@ class StepControl:
         self.rtol = settings.splat(Setting.RTOL)
         self.atol = settings.splat(Setting.ATOL)
         self.max_step = settings.splat(Setting.MAX_STEP)
+        self._corner_step = settings.splat(Setting.CORNER_STEP)
+        self._per_term = _ROUNDING / self.rtol
         self._absolute = self.atol / self.rtol
         # A plain mean would let one active state among hundreds err unnoticed.
         self._per_error = 1.0 / (self.rtol * self.rtol * float(min(dynamics.system.components, 8)))
@@ -72,6 +76,13 @@ class StepControl:
         weights: Block = dynamics.e.block(system.components)
         for i in dynamics.e.each(0, system.states):
             weights[i] = rough_reciprocal(abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor)
+        for i, terms in zip(
+            system.noisy, dynamics.play(system.opposed, t, dynamics.y), strict=True
+        ):
+            size = abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor
+            # A term that is infinite or undefined must not switch error control off.
+            noise = terms.is_finite().select(terms * h * self._per_term, 0.0)
+            weights[i] = rough_reciprocal(size + noise)
         magnitudes = dynamics.play(system.magnitudes, t + h, step.y)
         for i, magnitude in enumerate(magnitudes, system.states):
             size = abs(step.y[i]) + abs(dynamics.slope[i]) + abs(step.slope[i]) + magnitude
@@ -83,7 +94,11 @@ class StepControl:
         for old, new in zip(before, dynamics.play(system.branches, t + h, step.y), strict=True):
             crosses = crosses | ~old.equals(new)
         distrust = (crosses & ~tiny_step).select(_UNDERESTIMATE_AT_A_CORNER**2, 1.0)
-        return step.error(weights) * (self._per_error * distrust)
+        error = step.error(weights) * (self._per_error * distrust)
+        if not system.branches.outputs:
+            return error
+        # A long step can go in at one side of a window and out at the other with no stage inside.
+        return error + (crosses & (h > self._corner_step)).select(_TOO_LONG, 0.0)
 
     def adapt(self, error: Lanes, h: Lanes, accepted: Mask, cut_short: Mask) -> None:
         """A proportional-integral controller, in logarithms of the squared error."""

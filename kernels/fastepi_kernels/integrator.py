@@ -232,6 +232,8 @@ class _Integrator:
             self.grid.finish(done, self.t.get())
             folds = [self.grid.folds[i] for i in range(system.folds)]
         if self.peaks:
+            if system.jump.outputs:
+                self.peaks.finish(done, self.t.get())
             peaks = [self.peaks.results[i] for i in range(len(system.peaks.outputs))]
         marks = [self.marks[i] for i in range(len(system.marks.outputs))]
         totals = [self.totals[i] for i in range(len(system.totals))]

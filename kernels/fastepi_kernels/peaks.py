@@ -47,6 +47,13 @@ class Peaks:
             needed = needed | self._inside[-1]
         return needed
 
+    def finish(self, done: Mask, t: Lanes) -> None:
+        """Offer the values after a jump at the very end, from which no step starts."""
+        dynamics = self._dynamics
+        last = dynamics.play(self._tape, t, dynamics.y, v=dynamics.slope.__getitem__)
+        for peak in range(self._count):
+            self._offer(peak, done, last[2 * peak], t)
+
     def refine(self, terms: list[Block], t: Lanes, h: Lanes) -> None:
         for peak, inside in enumerate(self._inside):
             with self._e.when(inside.any(), likely=False):

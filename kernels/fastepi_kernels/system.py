@@ -44,12 +44,14 @@ class System:
     signed: tuple[int, ...]  # states that may be negative
     totals: tuple[int, ...]  # components summed over the run
     dailies: tuple[int, ...]  # components summed over each grid interval
+    noisy: tuple[int, ...]  # states that may hold nothing but the rounding of their rates
     folds: int
     initial: Tape  # p -> states, folds
     stops: Tape  # p -> times
     constants: Tape  # p, mid -> c
     rates: Tape  # c, t, y -> derivative of each component
     magnitudes: Tape  # c, t, y -> size of the terms that cancel in each integrand, or 0
+    opposed: Tape  # c, t, y -> size of the terms that cancel in each noisy state's rate
     branches: Tape  # c, t, y -> which side of each corner or jump in the rates is in force
     jump: Tape  # c, t, y -> states after a stop; empty if they never jump
     marks: Tape  # c, t, y, mark -> marks, updated at every stop
@@ -101,3 +103,4 @@ class Setting(IntEnum):
     MAX_STEP = 3
     MAX_STEPS = 4
     STIFFNESS = 5  # hand over when the fastest rate exceeds the solution's by this; inf for never
+    CORNER_STEP = 6  # the longest step across a corner or jump that no stop marks

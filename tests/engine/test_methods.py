@@ -136,3 +136,22 @@ def test_the_smallest_sizes_can_be_given_up_for_speed():
     assert loose.integrator.run(nobody).steps < strict.integrator.run(nobody).steps / 2
     assert loose(nobody).values["size"] == pytest.approx(strict(nobody).values["size"], rel=1e-5)
     assert loose(nobody).values["waves"] == 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("drain", ["", " - z"])
+def test_a_state_that_holds_only_rounding_noise_finishes(method, drain):
+    noise = "(y / 3) * (y * 3) - y * y * sqrt(y) / sqrt(y)"
+    model = ode({"y": "-0.1 * y", "z": noise + drain}, {"y": 1, "z": 0})
+    found = run(model, 100, {"y": "final(y)", "z": "final(z)"}, method=method, max_steps=5000)
+    assert found["y"] == pytest.approx(np.exp(-10), rel=1e-5)
+    assert abs(found["z"]) < 1e-13
+
+
+def test_a_tightened_evaluator_is_closer_and_leaves_the_first_as_it_was():
+    usual = Evaluator(ode({"y": "-y"}, {"y": 1}), {"y": "final(y)"}, 10, Solver())
+    before, tight = usual(np.empty((1, 0))).values["y"], usual.tightened(100)
+    assert tight.integrator.method == usual.integrator.method
+    closer = tight(np.empty((1, 0))).values["y"]
+    assert abs(closer - np.exp(-10)) < abs(before - np.exp(-10)) / 30
+    assert usual(np.empty((1, 0))).values["y"] == before

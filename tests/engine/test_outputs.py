@@ -140,3 +140,17 @@ def test_wave_counts_follow_the_rule_and_not_the_tolerance():
 def test_a_bad_output_is_named(output, message):
     with pytest.raises(InputError, match=rf"\[outputs\] bad: .*{message}"):
         run(sir(), 10, {"bad": output})
+
+
+def test_an_expression_that_is_never_a_number_has_no_peak_and_no_waves():
+    outputs = {"p": "peak(log(-y))", "d": "peak(log(-1 - daily(y)))", "w": "waves(log(-y))"}
+    found = run(ode({"y": "-y"}, {"y": 1}), 5, outputs)
+    assert np.isnan([found[name] for name in outputs]).all()
+
+
+def test_a_daily_series_is_cut_only_at_whole_days():
+    model = ode({"y": "1"}, {"y": 0}, day=2)
+    found = run(model, 5, {"x": "total(daily(y), 0, day)"}, {"day": [2, 2.5]})
+    np.testing.assert_allclose(found["x"], [2, np.nan])
+    with pytest.raises(InputError, match=r"cut at day 2\.5"):
+        run(model, 5, {"x": "total(daily(y), 0, 2.5)"})

@@ -73,3 +73,30 @@ def test_a_supply_that_runs_out_stops_at_zero():
     )
     found = run(model, 100, {"V": "series(V)"})
     np.testing.assert_allclose(found["V"], np.minimum(3e4 * np.arange(101), 1e6), rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_window_in_a_state_is_not_stepped_over(method):
+    model = ode({"clock": "1", "y": "where(200 < clock < 201, -0.5 * y, 0)"}, {"clock": 0, "y": 1})
+    assert run(model, 365, END, method=method)["y"] == pytest.approx(np.exp(-0.5), rel=1e-5)
+
+
+def test_a_pulse_whose_width_is_a_state_is_not_stepped_over():
+    model = ode({"y": "-y * exp(-(t - 200)**2 / width)", "width": "0"}, {"y": 1, "width": 1})
+    assert run(model, 365, END)["y"] == pytest.approx(np.exp(-np.sqrt(np.pi)), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_peak_follows_a_weekly_cycle_that_the_rates_lack(method):
+    model, t = ode({"y": "-0.01 * y"}, {"y": 1}), np.linspace(90, 110, 200_001)
+    found = run(model, 300, {"p": "peak(t * y * (1 + 0.3 * sin(0.9 * t)))"}, method=method)
+    expected = t * np.exp(-0.01 * t) * (1 + 0.3 * np.sin(0.9 * t))
+    assert found["p"] == pytest.approx(expected.max(), rel=1e-6)
+
+
+def test_a_peak_sees_an_event_on_the_last_day():
+    model = fastepi.Model(
+        states={"y": 1}, equations={"y": "-y"}, events={"late": {"at": 10, "set": {"y": 5}}}
+    )
+    found = run(model, 10, {"p": "peak(y)", "day": "peak_time(y)"})
+    assert (found["p"], found["day"]) == (5, 10)

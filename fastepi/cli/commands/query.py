@@ -57,6 +57,8 @@ def command(
     from ...ensemble.querying.terms import listed
     from ...ensemble.store import open_store
 
+    if count and by:
+        raise InputError("leave out --count: a summary by groups counts each of them", "--by")
     summary = summary or bool(by or bins or (quantiles and not bands))
     modes = {"--count": count, "--summary": summary, "--bands": bands, "--simulate": simulate}
     if len(chosen := [name for name, given in modes.items() if given]) > 1:

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiler.integrator import Integrator
-from ...compiler.solver import TIGHTEST_RTOL
 from ..study import Study
 
 _SAMPLE = 128
@@ -43,11 +41,6 @@ def _nudged(study: Study, rows: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(rows * (1 + _NUDGE * signs * continuous))
 
 
-def _integrators(evaluator: Any) -> list[Integrator]:
-    parts = [group.evaluator for group in getattr(evaluator, "_groups", [])] or [evaluator]
-    return [part.integrator for part in parts if part.integrator]
-
-
 def _outputs(evaluator: Any, rows: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
     """A few members at a time, so that Ctrl-C is heard."""
     parts = [evaluator(rows[i : i + _AT_ONCE]).values for i in range(0, len(rows), _AT_ONCE)]
@@ -57,13 +50,7 @@ def _outputs(evaluator: Any, rows: NDArray[np.float64]) -> dict[str, NDArray[np.
 def solver_error(study: Study, member_bytes: int) -> dict[str, object]:
     """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
     evaluator = study._evaluator
-    rtol = max((evaluator.rtol or 0) / _TIGHTENING, TIGHTEST_RTOL)
-    update = {"rtol": rtol, "atol": study._solver.atol / _TIGHTENING}
-    tighter = study._make_evaluator(study._solver.model_copy(update=update))
-    # Another method would be another kernel to compile. Naming it in the solver's settings
-    # instead would stop stiff members from being handed over.
-    for tight_one, usual_one in zip(_integrators(tighter), _integrators(evaluator), strict=True):
-        tight_one.method = usual_one.method
+    tighter = evaluator.tightened(_TIGHTENING)
     rows = _sample(study, min(_SAMPLE, max(_SAMPLE_BYTES // member_bytes, 1)))
     usual, tight = _outputs(evaluator, rows), _outputs(tighter, _nudged(study, rows))
     errors = {}
