@@ -84,5 +84,5 @@ def _has_factor(term: Expr, factor: Expr) -> bool:
             return True
         if f not in seen:
             seen.add(f)
-            pending += f.args[: {"mul": 2, "div": 1, "neg": 1, "pow": 1}.get(f.op, 0)]
+            pending += f.args[: {"mul": 2, "min": 2, "div": 1, "neg": 1, "pow": 1}.get(f.op, 0)]
     return False

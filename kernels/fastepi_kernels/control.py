@@ -77,7 +77,7 @@ class StepControl:
         for i in dynamics.e.each(0, system.states):
             weights[i] = rough_reciprocal(abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor)
         for i, terms in zip(
-            system.noisy, dynamics.play(system.opposed, t, dynamics.y), strict=True
+            system.noisy, dynamics.play(system.opposed, t + h, step.y), strict=True
         ):
             size = abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor
             # A term that is infinite or undefined must not switch error control off.
