@@ -27,9 +27,12 @@ def timed(function, repeats=3):
 
 def reproduction_numbers():
     print("r0() on one core, members a second (target: 1,000,000)")
-    for name in built_in_names():
+    # The declared ranges of seir_age scale its whole matrix; this one changes the eigenvector.
+    uneven = {"beta": (0.02, 0.08), "susceptibility[20-24]": (0.3, 2.0)}
+    for name, chosen in [*((name, None) for name in built_in_names()), ("seir_age", uneven)]:
         model = fastepi.load_model(name)
-        ranges = dict(list(model.ranges.items())[:7])
+        ranges = chosen or dict(list(model.ranges.items())[:7])
+        model = model._varying(ranges)
         evaluator = Evaluator(model, {"R0": "r0()"}, None, Solver(), list(ranges))
         rows = np.random.default_rng(0).uniform(
             *np.transpose([*ranges.values()]), (16384, len(ranges))

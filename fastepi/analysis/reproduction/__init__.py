@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, StrictBool
 
-from ...compiler.dynamics.closed_form import ReproductionNumber
+from ...compiler.dynamics.number import ReproductionNumber
 from ...errors import InputError, located, warn
 from ...model.document import Bounds
 from ...model.loading import ModelSource, load_model

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...compiler.dynamics.closed_form import ReproductionNumber
 from ...compiler.dynamics.field import Array
+from ...compiler.dynamics.number import ReproductionNumber
 from ...errors import InputError
 from .setting import Setting
 

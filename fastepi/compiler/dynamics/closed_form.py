@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from ...model.calculus import jacobian
 from ...model.expr import ONE, ZERO, Expr, build, evaluate, substitute, symbols, total, walk
-from ..function import CompiledFunction
-from .field import Array
 from .next_generation import NextGeneration
 
 Matrix = list[list[Expr]]
 
-_MOST_STATES = 40
+_MOST_STATES, _MOST_ITERATED_STATES = 40, 200
+# Beyond this many terms, writing out and compiling costs more than it saves.
+_MOST_TERMS = 5000
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,17 @@ class ClosedForm:
     stays: Matrix  # the inverse of V, likewise
     blocks: list[list[int]]  # R0 is the largest root among these sets of infected states
     rank_one: list[bool]
+    unsolved: list[Matrix]  # blocks whose roots have no formula, and are not in `number`
 
 
 def closed_form(
-    generation: NextGeneration, fixed: Mapping[str, float] | None = None
+    generation: NextGeneration, fixed: Mapping[str, float] | None = None, iterated: bool = False
 ) -> ClosedForm | None:
-    """`fixed` parameters are written in as numbers; by default, those that are 0 and stay so."""
-    if len(generation.states) > _MOST_STATES:
+    """`fixed` parameters are written in as numbers; by default, those that are 0 and stay so.
+
+    Unless the caller can find the roots of `unsolved` (`iterated`), a form that has any is None.
+    """
+    if len(generation.states) > (_MOST_ITERATED_STATES if iterated else _MOST_STATES):
         return None
     positive: list[Expr] = []
     inputs = generation.inputs
@@ -55,18 +59,22 @@ def closed_form(
     new, stays = slopes[:size], _eliminate(slopes[size:], unit, positive)
     if stays is None:
         return None
-    matrix = [
-        [total(f * stays[k][j] for k, f in enumerate(row)) for j in range(size)] for row in new
-    ]
+    sparse = [[(k, f) for k, f in enumerate(row) if f is not ZERO] for row in new]
+    widths = [sum(stay is not ZERO for stay in row) for row in stays]
+    if sum(widths[k] for row in sparse for k, _ in row) > _MOST_TERMS:
+        return None
+    matrix = [[total(f * stays[k][j] for k, f in row) for j in range(size)] for row in sparse]
     blocks = cycles(np.array([[k is not ZERO for k in row] for row in matrix]))
     rank_one = [_has_rank_one([[matrix[i][j] for j in b] for i in b]) for b in blocks]
-    roots = []
+    roots, unsolved = [], []
     for block, simple in zip(blocks, rank_one, strict=True):
         if simple:
             roots.append(total(matrix[i][i] for i in block))
         elif len(block) == 2:
             (a, b), (c, d) = ([matrix[i][j] for j in block] for i in block)
             roots.append((a + d) / 2 + build("sqrt", (a - d) * (a - d) / 4 + b * c))
+        elif iterated:
+            unsolved.append([substitute([matrix[i][j] for j in block], state) for i in block])
         else:
             return None
     number = reduce(lambda a, b: build("max", a, b), roots) if roots else ZERO
@@ -85,6 +93,7 @@ def closed_form(
         stays=stays,
         blocks=blocks,
         rank_one=rank_one,
+        unsolved=unsolved,
     )
 
 
@@ -119,15 +128,22 @@ def _disease_free(
 def _eliminate(matrix: Matrix, sides: Matrix, pivots: list[Expr]) -> Matrix | None:
     """Gauss-Jordan in the given order, which is safe for compartments that all drain."""
     rows = [[*row, *side] for row, side in zip(matrix, sides, strict=True)]
+    terms = 0
     for k in range(len(rows)):
         pivot = rows[k][k]
         if pivot is ZERO:
             return None
         pivots.append(pivot)
-        rows[k] = [entry / pivot for entry in rows[k]]
+        used = [j for j, entry in enumerate(rows[k]) if entry is not ZERO]
+        for j in used:
+            rows[k][j] /= pivot
         for i, row in enumerate(rows):
             if i != k and row[k] is not ZERO:
-                rows[i] = [a - row[k] * b for a, b in zip(row, rows[k], strict=True)]
+                factor, terms = row[k], terms + len(used)
+                for j in used:
+                    row[j] -= factor * rows[k][j]
+        if terms > _MOST_TERMS:
+            return None
     return [row[len(rows) :] for row in rows]
 
 
@@ -142,53 +158,3 @@ def _has_rank_one(matrix: Matrix) -> bool:
     values = {name: rng.uniform(0.1, 0.9) for name in symbols(*entries)}
     numbers = np.reshape(evaluate(entries, values), (len(matrix), -1))
     return bool(np.allclose(numbers * numbers[0, 0], np.outer(numbers[:, 0], numbers[0]), 1e-12, 0))
-
-
-class ReproductionNumber:
-    """R0 for rows of values: the closed form where it holds, and matrices elsewhere."""
-
-    def __init__(self, generation: NextGeneration, compiled: bool = True) -> None:
-        self.generation, self._compiled = generation, compiled
-        self.form = closed_form(generation)
-
-    @cached_property
-    def _checked(self) -> Expr:
-        form = self.form
-        assert form is not None
-        conditions = [
-            *(x > 0 for x in form.positive),
-            *(x >= 0 for x in form.nonnegative),
-            *(build("eq", x, 0) for x in form.zero),
-        ]
-        return build("where", reduce(Expr.__and__, conditions), form.number, float("nan"))
-
-    @cached_property
-    def _function(self) -> tuple[CompiledFunction, Sequence[str]]:
-        names = symbols(self._checked)
-        return CompiledFunction([self._checked], names), names
-
-    def state(self, rows: Array) -> Array:
-        """As `NextGeneration.state`."""
-        generation, form = self.generation, self.form
-        if form is None:
-            return generation.state(rows)
-        exprs = [form.state.get(name, ZERO) for name in generation.states]
-        values = generation.inputs.evaluate([*exprs, self._checked], rows)
-        again = np.flatnonzero(~np.isfinite(values).all(1))
-        if again.size:
-            values[again, :-1] = generation.state(rows[again])
-        return values[:, :-1]
-
-    def __call__(self, rows: Array) -> Array:
-        if self.form is None:
-            return self.generation(rows)
-        inputs = self.generation.inputs
-        if self._compiled and self._checked.op != "const":
-            function, names = self._function
-            numbers = function(inputs.table(names, rows))[:, 0]
-        else:
-            numbers = inputs.evaluate([self._checked], rows)[:, 0]
-        again = np.flatnonzero(~np.isfinite(numbers))
-        if again.size:
-            numbers[again] = self.generation(rows[again])
-        return numbers

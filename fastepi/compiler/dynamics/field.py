@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.calculus import directional, jacobian
-from ...model.expr import ZERO, Expr, evaluate, sym, symbols, walk
+from ...model.expr import NUMPY, ZERO, Expr, depending_on, evaluate, sym, symbols, walk
 from ...model.model import Model
 from ..function import CompiledFunction
 from ..reducers import initial_input
@@ -32,13 +32,11 @@ class Inputs:
         self.model, self.names = model, list(varied)
         self.varied = [self.symbol(name) for name in varied]
         self.values = {self.symbol(name): value for name, value in model._inputs.items()}
+        self._plans: dict[Any, tuple[dict[Expr, Any], list[Expr]]] = {}
         self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
 
     def symbol(self, name: str) -> str:
         return str(initial_input(name).value) if name in self.model._structure.states else name
-
-    def known(self, rows: Array) -> dict[str, Any]:
-        return self.values | dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))
 
     def table(self, names: Sequence[str], rows: Array) -> Array:
         """Members x `names`."""
@@ -53,10 +51,29 @@ class Inputs:
         self, exprs: Sequence[Expr], rows: Array, more: Mapping[str, Any] | None = None
     ) -> Array:
         """Members x `exprs`."""
+        given = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True)) | dict(more or {})
+        shared, steps = self._plan(tuple(exprs), tuple(given))
+        done = dict(shared)
+        with np.errstate(all="ignore"):
+            for f in steps:
+                operands = (done[arg] for arg in f.args)
+                done[f] = given[f.value] if f.op == "sym" else NUMPY[f.op](*operands)
         table = np.empty((len(rows), len(exprs)))
-        for column, value in enumerate(evaluate(exprs, {**self.known(rows), **(more or {})})):
-            table[:, column] = value
+        for column, expr in enumerate(exprs):
+            table[:, column] = done[expr]
         return table
+
+    def _plan(
+        self, exprs: tuple[Expr, ...], given: tuple[str, ...]
+    ) -> tuple[dict[Expr, Any], list[Expr]]:
+        """The values that all members share, and the nodes left; kept, since batches repeat."""
+        if (exprs, given) not in self._plans:
+            varying = depending_on(exprs, given)
+            nodes = walk(exprs, stop=lambda f: f not in varying)
+            shared = [f for f in nodes if f not in varying]
+            values = dict(zip(shared, evaluate(shared, self.values), strict=True))
+            self._plans[exprs, given] = values, [f for f in nodes if f in varying]
+        return self._plans[exprs, given]
 
 
 class Field:

@@ -17,9 +17,11 @@ from fastepi_kernels.system import Frame
 
 from ...model.calculus import jacobian
 from ...model.corners import guards
-from ...model.expr import ZERO, Expr, substitute, sym, symbols, total
-from ..function import CompiledFunction
+from ...model.expr import ZERO, Expr, substitute, sym, total
+from ..cache import Kernel, load_kernel
+from ..lowering import lower
 from .field import Array
+from .hoisting import invariants
 from .next_generation import NextGeneration
 from .system import System
 
@@ -63,27 +65,28 @@ class ForceScan:
                 value - total(a * b for a, b in zip(slopes, change, strict=True)),
                 by_force - total(a * b for a, b in zip(slopes, drift, strict=True)),
             ]
-        used = [name for name in symbols(*self._outputs) if name not in names]
-        self._parameters = [name for name in used if name not in self._healthy]
-        self._healthy = {name: i for name, i in self._healthy.items() if name in used}
-        self._names = [*names, *self._parameters, *self._healthy]
+        self._names, self._held = names, invariants(self._outputs, names)
         self._signed, self._infected = system.signed, np.isin(system.states, generation.infected)
 
     @cached_property
-    def _function(self) -> CompiledFunction:
-        return CompiledFunction(self._outputs, self._names)
+    def _kernel(self) -> Kernel:
+        from fastepi_kernels.single import emit_single
+
+        read = [*map(sym, self._names), *self._held]
+        places = {part: ("p", i) for i, part in enumerate(read)}
+        return load_kernel(emit_single, lower(self._outputs, places.get, fuse=True))
 
     def __call__(self, healthy: Array, rows: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Members x roots x states, padded with NaN, and which members' scans failed."""
         from fastepi_kernels.roots.scan import node_shape, scan
 
-        function, (count, size) = self._function, healthy.shape
-        point, results = np.zeros(len(self._names)), np.zeros(len(self._outputs))
-        workspace, frame = function.kernel.workspace(), np.zeros(len(Frame), np.int64)
+        kernel, (count, size) = self._kernel, healthy.shape
+        point, results = np.zeros(size + 1 + len(self._held)), np.zeros(len(self._outputs))
+        workspace, frame = kernel.workspace(), np.zeros(len(Frame), np.int64)
         frame[[Frame.WORKSPACE, Frame.ROWS, Frame.RESULTS, Frame.MEMBERS]] = (
             workspace.ctypes.data, point.ctypes.data, results.ctypes.data, 1,
         )  # fmt: skip
-        work = (function.kernel.address, frame.ctypes.data, point, results, self._signed)
+        work = (kernel.address, frame.ctypes.data, point, results, self._signed)
         nodes = np.zeros(node_shape(size, self._guards))
         population = np.abs(healthy).sum(1, keepdims=True)
         # From far more infection than the force sustains, Newton's steps are power iterations.
@@ -91,8 +94,9 @@ class ForceScan:
         with np.errstate(all="ignore"):
             spans = np.log(population * [_SMALLEST_FORCE, 1.0])
         roots, counts = np.full((count, _MOST_ROOTS, size), np.nan), np.zeros(count, np.int64)
-        given = [self._inputs.table(self._parameters, rows), healthy[:, [*self._healthy.values()]]]
-        scan(work, nodes, np.ascontiguousarray(np.hstack(given)), starts, spans, roots, counts)
+        state = {name: healthy[:, i] for name, i in self._healthy.items()}
+        held = self._inputs.evaluate(self._held, rows, state)
+        scan(work, nodes, held, starts, spans, roots, counts)
         roots[counts < 0] = np.nan
         return roots[:, : counts.max(initial=0)], counts < 0
 

@@ -1,4 +1,8 @@
-"""What becomes of an epidemic in the end, found by integrating until the answer is plain."""
+"""What becomes of an epidemic in the end, found by integrating until the answer is plain.
+
+Between waves, infection can fall below anything that a double holds. So the infected states are
+integrated as shares of a scale, and that scale as its logarithm.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...model.expr import COMPARISONS, TIME, ZERO, Expr, sym, total, walk
+from ...model.expr import COMPARISONS, TIME, ZERO, Expr, build, substitute, sym, total, walk
 from ..integrator import Integrator
 from ..reducers import Reducers
 from ..solver import Solver
@@ -24,6 +28,9 @@ _WINDOWS = [200.0 * 2**k for k in range(16)]
 _ARRIVED = 1e-4
 _EXTINCT = 1e-12  # of the population
 _REPEATS = 1e-3
+_LEVEL = "#level"  # the logarithm of the scale, less _OFFSET
+_OFFSET = 30.0  # keeps it away from 0, where relative error control would be needlessly strict
+_LINEAR = -140.0  # below this logarithm, rates per case no longer change
 
 
 class LongRun:
@@ -42,22 +49,30 @@ class LongRun:
         initial = initial_state(search.inputs) | dict(start)
         self._initial = [initial[state] for state in search.states]
         self._parameters = [n for n in search.inputs.names if n not in search.inputs.model.states]
-        self._solver = solver.model_copy(update={"rtol": min(solver.rtol, 1e-7), "atol": 0.0})
+        self._solver = solver.model_copy(update={"rtol": min(solver.rtol, 1e-8), "atol": 0.0})
 
     @cached_property
     def _runs(self) -> tuple[list[Integrator], list[str]]:
         search, model = self._search, self._search.inputs.model
-        declared = model._structure.states
+        infected, level = self._generation.infected, sym(_LEVEL) + _OFFSET
+        scale = build("exp", build("max", level, _LINEAR))
+        scaled = substitute(search.system.rates, {s: sym(s) * scale for s in infected})
+        rates = dict(zip(search.states, scaled, strict=True))
+        shares = total(map(sym, infected))
+        growth = total(rates[s] for s in infected) / scale / build("max", shares, 0.5)
+        rates |= {s: rates[s] / scale - growth * sym(s) for s in infected} | {_LEVEL: growth}
+        declared = dict(model._structure.states)
+        declared[_LEVEL] = dataclasses.replace(declared[infected[0]], signed=True)
         still = model._with_structure(
             parameters={n: p for n, p in model._structure.parameters.items() if n in model._inputs},
-            states={s: dataclasses.replace(declared[s], expr=ZERO) for s in search.states},
-            equations=dict(zip(search.states, search.system.rates, strict=True)),
+            states={s: dataclasses.replace(declared[s], expr=ZERO) for s in rates},
+            equations=rates,
             lets={}, flows={}, events={},
         )  # fmt: skip
-        reducers, burden = Reducers(), total(map(sym, self._generation.infected))
-        kept = [reducers.final(sym(state)) for state in search.states]
+        reducers, burden = Reducers(), level + build("log", build("max", shares, 1e-300))
+        kept = [reducers.final(sym(state)) for state in rates]
         kept += [reducers.peak(burden)[0], reducers.peak(-burden)[0]]
-        varied = [*self._parameters, *search.states]
+        varied = [*self._parameters, *rates]
         runs = [Integrator(still, reducers, d, self._solver, varied, points=2) for d in _WINDOWS]
         return runs, [symbol.value for symbol in kept]
 
@@ -84,7 +99,7 @@ class LongRun:
         search, (runs, names) = self._search, self._runs
         starts = self._starts(found, rows)
         members, place = np.nonzero(np.isfinite(starts).all(2) & found.complete[:, None])
-        points, fates = starts[members, place], np.zeros(len(members), int)
+        points, fates = self._scaled(starts[members, place]), np.zeros(len(members), int)
         values = rows[:, [search.inputs.names.index(name) for name in self._parameters]]
         active, swings = np.arange(len(members)), np.full((len(members), 2, 2), np.nan)
         below = search.number(rows) < 1 if search.number else np.zeros(len(rows), bool)
@@ -94,17 +109,29 @@ class LongRun:
             owner, before = members[active], points[active]
             solution = run.run(np.hstack([values[owner], before]))
             results = np.stack([solution.results[name] for name in names], axis=1)
-            after, swing = results[:, :-2], np.abs(results[:, -2:])
+            points[active], swing = results[:, :-2], results[:, -2:] * [1, -1]
+            before, after = self._plain(before), self._plain(points[active])
             fate = np.where(_repeats(swing, swings[active]), Fate.OSCILLATES, 0)
             fate[_arrived(after, found, owner)] = Fate.SETTLES
             fate[self._extinct(before, after, rows[owner], below[owner])] = Fate.DIES_OUT
             swings[active] = np.stack([swing, swings[active, 0]], axis=1)
-            points[active], fates[active] = after, fate
+            fates[active] = fate
             active = active[(fate == 0) & (solution.status == 0)]
         codes = np.zeros(len(rows), int)
         np.bitwise_or.at(codes, members, fates)
         codes[members[fates == 0]] = 0
         return np.where(codes > 0, codes, np.nan)
+
+    def _scaled(self, points: Array) -> Array:
+        infected = self._search.infected
+        scale = np.abs(points[:, infected]).sum(1, keepdims=True)
+        scale[scale == 0] = 1.0
+        return np.hstack([np.where(infected, points / scale, points), np.log(scale) - _OFFSET])
+
+    def _plain(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            scale = np.exp(points[:, -1:] + _OFFSET)
+            return points[:, :-1] * np.where(self._search.infected, scale, 1.0)
 
     def _extinct(self, before: Array, after: Array, rows: Array, below: np.ndarray) -> np.ndarray:
         """Next to no infection, and no return of it as the susceptible are replenished."""
@@ -128,8 +155,8 @@ def _arrived(points: Array, found: Found, owner: np.ndarray) -> np.ndarray:
 
 
 def _repeats(swing: Array, earlier: Array) -> np.ndarray:
-    """Three windows in a row with the same highest and lowest infection, well apart."""
+    """Three windows in a row with the same highest and lowest log infection, well apart."""
     with np.errstate(all="ignore"):
-        width = np.log(swing[:, 0] / swing[:, 1])
-        drift = np.abs(np.log(earlier / swing[:, None])).max((1, 2))
+        width = swing[:, 0] - swing[:, 1]
+        drift = np.abs(earlier - swing[:, None]).max((1, 2))
         return np.asarray((width > 1e-3) & (drift < _REPEATS * np.minimum(width, 1.0)))

@@ -11,10 +11,10 @@ import numpy as np
 from ...errors import InputError, unknown
 from ...model.expr import ZERO, Expr, substitute, symbols, walk
 from ...model.model import Model
-from .closed_form import ReproductionNumber
 from .field import Array, Inputs
 from .long_run import LongRun
 from .next_generation import NextGeneration
+from .number import ReproductionNumber
 from .search import Found, Mask, Search
 
 if TYPE_CHECKING:

@@ -14,11 +14,12 @@ from ...model.calculus import jacobian
 from ...model.expr import ZERO, Expr, substitute, symbols, total
 from ...model.infection import Infection
 from ..function import CompiledFunction
-from .closed_form import ReproductionNumber, cycles
+from .closed_form import cycles
 from .field import COMPILED_UNKNOWNS, Array, Inputs, eigenvalues
 from .force_scan import ForceScan
 from .newton import newton, settle
 from .next_generation import NextGeneration
+from .number import ReproductionNumber
 from .routh import growing_modes
 from .system import System, initial_state, without_counters
 
@@ -192,9 +193,11 @@ class Search:
 
     def _described(self, points: Array, rows: Array, scanned: Mask) -> Found:
         burden = np.where(np.isfinite(points).all(2), points[..., self.infected].sum(2), np.nan)
-        order = np.lexsort((np.abs(points).sum(2), burden), axis=1)
+        order = np.argsort(burden, axis=1, kind="stable")
+        if (tied := (np.diff(np.take_along_axis(burden, order, 1)) == 0).any(1)).any():
+            order[tied] = np.lexsort((np.abs(points[tied]).sum(2), burden[tied]), axis=1)
         order = order[:, : max(1, np.isfinite(burden).sum(1).max(initial=0))]
-        points = np.take_along_axis(points, order[..., None], 1)
+        points = points[np.arange(len(points))[:, None], order]
         burden = np.take_along_axis(burden, order, 1)
         member, place = np.nonzero(np.isfinite(burden))
         growing, neutral = np.full(burden.shape, np.nan), np.zeros(burden.shape, bool)
@@ -230,8 +233,9 @@ class Search:
             function, parameters = self._routh
             growing = function(np.hstack([points, self.inputs.table(parameters, rows)]))[:, 0]
         doubtful = np.flatnonzero(np.isnan(growing))
-        real = signs(self.eigenvalues(points[doubtful], rows[doubtful]))
-        growing[doubtful], neutral[doubtful] = real.clip(0).sum(1), (real == 0).any(1)
+        if doubtful.size:
+            real = signs(self.eigenvalues(points[doubtful], rows[doubtful]))
+            growing[doubtful], neutral[doubtful] = real.clip(0).sum(1), (real == 0).any(1)
         return growing, neutral
 
     def _adds_up(self, points: Array, growing: Array, row: Array) -> bool:

@@ -19,13 +19,15 @@ if TYPE_CHECKING:
 
     from ...analysis.sweep import Array, Layer, Sweep
 
-_MOST_PLOTS, _MOST_CURVES = 24, 12
+_MOST_PLOTS, _MOST_CURVES, _MOST_STRATA = 24, 12, 20
+_FEW = 6  # values on an axis; so few are drawn as a curve each, since a map would be guesswork
 _MISSING = "#DDDDDD"
 
 
 def sections(sweep: Sweep) -> list[Section]:
     names, plots = list(sweep._axes), []
     long = [name for name in names if len(sweep._axes[name]) > 1] or names
+    sizes = [len(sweep._axes[name]) for name in long]
     for output in sweep.store.outputs:
         layers = [layer for layer in sweep._layers if layer.output == output]
         if layers[0].times is not None:
@@ -37,6 +39,11 @@ def sections(sweep: Sweep) -> list[Section]:
                 plots.append(
                     Plot(layer.name, caption, partial(_families, sweep, layer, long), size)
                 )
+        elif len(long) == 2 and min(sizes) <= _FEW < max(sizes) and not sweep._is_count(layers[0]):
+            by, along = sorted(long, key=lambda name: len(sweep._axes[name]))
+            for layer in layers:
+                caption = f"{layer.name} against {along}, for each value of {by}."
+                plots.append(Plot(layer.name, caption, partial(_slices, sweep, layer, along, by)))
         elif len(long) == 2:
             for layer in layers:
                 caption = f"{layer.name} over {_listed(long)}."
@@ -45,6 +52,8 @@ def sections(sweep: Sweep) -> list[Section]:
             caption = f"{output} against {_listed(long)}."
             if len(long) > 2:
                 caption += " Lines are means over the other parameters, and bands their range."
+            if len(layers) > _MOST_STRATA:
+                caption += f" The first {_MOST_STRATA} of {len(layers)} curves are drawn."
             size = (7.0, 4.0 if len(long) == 1 else 2.6 * -(-len(long) // 3))
             plots.append(Plot(output, caption, partial(_curves, sweep, layers, long), size))
     shape = " x ".join(f"{len(axis):,}" for axis in sweep._axes.values())
@@ -76,7 +85,10 @@ def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure)
     for ax, name in zip(panels.flat, names, strict=False):
         along, order = list(sweep._axes).index(name), np.argsort(sweep._axes[name])
         x, missing = sweep._axes[name][order], np.zeros(len(order), bool)
-        for layer in layers[:_MOST_CURVES]:
+        if len(layers) > len(COLOURS):  # or the colours would repeat
+            count = min(len(layers), _MOST_STRATA)
+            ax.set_prop_cycle(color=colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+        for layer in layers[:_MOST_STRATA]:
             values = np.ma.masked_invalid(np.moveaxis(sweep._grid(layer), along, 0))
             values = values.reshape(len(x), -1)[order]
             style = "steps-mid" if sweep._is_count(layer) and len(names) == 1 else "default"
@@ -86,9 +98,7 @@ def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure)
             if len(names) > 1:
                 ax.fill_between(x, values.min(1), values.max(1), color=line.get_color(), alpha=0.15)
             missing |= np.ma.getmaskarray(values).any(1)
-        if missing.any():
-            foot = {"transform": ax.get_xaxis_transform(), "label": "failed or undefined"}
-            ax.plot(x[missing], np.full(missing.sum(), 0.02), "x", color="0.4", ms=4, **foot)
+        _mark_missing(ax, x[missing])
         if function == "r0":
             ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
         if function == "long_run" and len(names) == 1:
@@ -99,7 +109,27 @@ def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure)
         ax.set(xlabel=name, xscale="log" if _is_geometric(x) else "linear")
     panels[0, 0].set_ylabel(layers[0].output)
     if panels[0, 0].get_legend_handles_labels()[0]:
-        panels[0, 0].legend()
+        panels[0, 0].legend(ncols=1 + (len(layers) > 8))
+
+
+def _slices(sweep: Sweep, layer: Layer, along: str, by: str, figure: Figure) -> None:
+    ax, order = figure.subplots(), np.argsort(sweep._axes[along])
+    x, values = sweep._axes[along][order], sweep._axes[by]
+    grid = np.moveaxis(sweep._grid(layer), list(sweep._axes).index(by), 0)
+    curves = grid.reshape(len(values), -1)[:, order]
+    for value, curve in zip(values, curves, strict=True):
+        ax.plot(x, curve, marker="o" if len(x) <= 30 else None, ms=3, label=f"{by} = {value:.4g}")
+    _mark_missing(ax, x[~np.isfinite(curves).all(0)])
+    if sweep._function(layer.output) == "r0":
+        ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xlabel=along, ylabel=layer.name, xscale="log" if _is_geometric(x) else "linear")
+    ax.legend()
+
+
+def _mark_missing(ax: Axes, x: Array) -> None:
+    if len(x):
+        foot = {"transform": ax.get_xaxis_transform(), "label": "failed or undefined"}
+        ax.plot(x, np.full(len(x), 0.02), "x", color="0.4", ms=4, **foot)
 
 
 def _families(sweep: Sweep, layer: Layer, names: list[str], figure: Figure) -> None:
@@ -169,7 +199,9 @@ def _edges(axis: Array) -> Array:
 def _contours(ax: Axes, x: Array, y: Array, values: Any, name: str) -> None:
     low, high = float(values.min()), float(values.max())
     if low > 0 and high > 1000 * low:
-        levels = np.geomspace(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)), 13)
+        first, last = np.floor(np.log10(low)), np.ceil(np.log10(high))
+        step = 0.5 if last - first <= 6 else np.ceil((last - first) / 14)
+        levels = 10 ** np.arange(first, last + step, step)
     else:
         pad = 0.0 if high - low > 1e-9 * abs(high) else abs(high) * 1e-3 or 1.0
         levels = np.asarray(ticker.MaxNLocator(12).tick_values(low - pad, high + pad))

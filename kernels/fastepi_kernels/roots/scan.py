@@ -38,7 +38,7 @@ def node_shape(unknowns: int, guards: int) -> tuple[int, int]:
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    return cached(function, error_model="numpy", _nrt=False)  # nothing is allocated
+    return cached(function, error_model="numpy", _nrt=False, forceinline=True)  # no allocation
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -151,7 +151,7 @@ def _narrow(work: Any, nodes: Any, left: int, right: int, column: int) -> int:
 @_compiled
 def _walk(work: Any, nodes: Any, last: float) -> int:
     """Extend node 0 until past `last` with log g well below zero. The number of nodes, or -1."""
-    new, states = 1, nodes.shape[1] - 2 * len(work[4])
+    new, states, longest = 1, nodes.shape[1] - 2 * len(work[4]), _LONG
     while new < _MOST_NODES - 2:
         old = new - 1
         at, level, slope = nodes[old, _AT], nodes[old, _LEVEL], nodes[old, _SLOPE]
@@ -160,6 +160,7 @@ def _walk(work: Any, nodes: Any, last: float) -> int:
             return new
         # While log g is flat its slope grows with s, so step to where that starts to tell.
         step = _LONG if far else min(_LONG, max(_SHORT, math.log(0.05 / (abs(slope) + 1e-99))))
+        step = min(step, longest)
         while True:
             if _visit(work, nodes, old, new, at + step, _LOOSE):
                 corner = math.inf
@@ -180,8 +181,11 @@ def _walk(work: Any, nodes: Any, last: float) -> int:
             step *= 0.45
             if step < 0.01:
                 return -1
+        # Where the curve bends, do not try again a step that was just too long.
+        longest = max(0.29, 0.9 * taken * allowed / surprise) if taken < 0.99 * _SHORT else _LONG
         new += 1
         if corner < math.inf:
+            longest = 0.5 * _SHORT
             if not _visit(work, nodes, new - 1, new, corner + _BESIDE, 1e-9):
                 return -1
             new += 1
