@@ -69,12 +69,12 @@ def test_elasticities_match_the_papers_references(reference):
 def test_malaria_from_sbml(shared):
     """Chitnis, Hyman and Cushing (2008), at low transmission."""
     path = shared / "data/sbml/BIOMD0000000949_Chitnis2008.xml"
-    flows = ["Human_Infection", "Mosquito_infection"]
-    result = fastepi.r0(path, infections=flows)
+    model = fastepi.load_model(path).with_infections(["Human_Infection", "Mosquito_infection"])
+    result = fastepi.r0(model)
     assert result.value == approx(1.1, abs=0.05)
     published = {"sigma_v": 0.76, "Beta_hv": 0.5, "Psi_v": -0.46, "gamma_h": -0.43}
     assert {n: result.elasticities[n] for n in published} == approx(published, abs=0.005)
-    (point,) = fastepi.bifurcate(path, {"Beta_hv": (0.001, 0.05)}, infections=flows).points
+    (point,) = fastepi.bifurcate(model, {"Beta_hv": (0.001, 0.05)}).points
     assert (point.kind, point.value) == ("transcritical", approx(0.022 / result.value**2))
 
 
