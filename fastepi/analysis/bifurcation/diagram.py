@@ -78,7 +78,7 @@ class Diagram:
         search, system = self.search, self.search.system
         grid = self._grid(161 if self._small else 21)
         places, slopes = self._at_rest(grid)
-        exists = np.isfinite(slopes).all((1, 2)) & np.isfinite(places).all(1)
+        exists = np.asarray(np.isfinite(slopes).all((1, 2)) & np.isfinite(places).all(1))
         healthy = [k for k, i in enumerate(system.free) if not search.infected[i]]
 
         def leading(jacobian: Array, block: list[int] | None) -> complex:
@@ -103,7 +103,7 @@ class Diagram:
                 path = Path()
                 continue
             found = []
-            for k in np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)):
+            for k in np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)).tolist():
 
                 def lead(x: float, k: int = k) -> complex:
                     return leading(self._at_rest(np.array([x]))[1][0], blocks[k])

@@ -67,9 +67,9 @@ class Family:
         return np.append(np.abs(place[:-1]) + floor, min(reach, 0.25 * (high - low)))
 
     def sides(self, place: Array) -> Array:
-        sides = np.zeros(self._switches)
+        sides: Array = np.zeros(self._switches)
         for _ in range(self._switches):  # a guard may hold other switches
-            previous, sides = sides, (self.evaluate(place, sides)[0][self.size :] > 0) * 1.0
+            previous, sides = sides, (self.evaluate(place, sides)[0][self.size :] > 0).astype(float)
             if (previous == sides).all():
                 break
         return sides

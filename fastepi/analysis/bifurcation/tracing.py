@@ -76,12 +76,12 @@ class _Step:
         negative = (end.place[:-1] < 0) & ~self.family.search.system.signed
         if negative.any():
             old, new = self.start.place[:-1], end.place[:-1]
-            i = min(np.flatnonzero(negative), key=lambda i: old[i] / (old[i] - new[i]))
+            i = min(np.flatnonzero(negative).tolist(), key=lambda i: old[i] / (old[i] - new[i]))
             # Stop just short: at 0 another branch crosses, and the corrector is singular.
             small = min(1e-6 * self.family.typical[i], old[i] / 2)
             length = self._zero(lambda node: node.place[i] - small, 0.0, length)
             end, stops = self.at(length), [(length, "empty", i)]
-        for i in np.flatnonzero((end.guards > 0) != (end.sides > 0)):
+        for i in np.flatnonzero((end.guards > 0) != (end.sides > 0)).tolist():
             if self.start.guards[i] * end.guards[i] >= 0 and length > 1e-6:
                 raise Lost  # it left this very corner and came back, so look closer
             stops.append((self._zero(lambda node, i=i: node.guards[i], 0.0, length), "corner", i))  # type: ignore[misc]

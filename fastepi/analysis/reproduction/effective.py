@@ -69,7 +69,7 @@ def _terms(infection: Infection) -> tuple[list[Expr], Array, Array, np.ndarray]:
         terms += [(infection.new(state), {state: 1.0}, {}, -1)]
         terms += [(infection.removal(state), {}, {state: 1.0}, -2)]
     gains, losses = (
-        np.array([[term[k].get(state, 0.0) for term in terms] for state in infected])  # type: ignore[attr-defined]
+        np.array([[term[k].get(state, 0.0) for term in terms] for state in infected])  # type: ignore[union-attr]
         for k in (1, 2)
     )
     return (

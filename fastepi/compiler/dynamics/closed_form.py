@@ -85,10 +85,9 @@ def closed_form(
     return ClosedForm(
         substitute([number], state)[0],
         state,
-        *(
-            substitute(dict.fromkeys(group), state)
-            for group in (positive, entries + held, arrivals)
-        ),
+        positive=substitute(dict.fromkeys(positive), state),
+        nonnegative=substitute(dict.fromkeys(entries + held), state),
+        zero=substitute(dict.fromkeys(arrivals), state),
         new=new,
         stays=stays,
         blocks=blocks,

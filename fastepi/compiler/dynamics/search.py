@@ -172,7 +172,7 @@ class Search:
         present = np.where(self.system.signed, rng.choice([-1.0, 1.0], (count, size)), 1.0)
         # Some starts lack a strain, or anything else, to reach equilibria on the boundary.
         for group in self.strains if len(self.strains) > 1 else []:
-            present[np.ix_(rng.random(count) < 0.35, group)] = 0.0
+            present[np.ix_(np.flatnonzero(rng.random(count) < 0.35), np.array(group))] = 0.0
         present[(np.arange(count) % 6 == 5)[:, None] & (rng.random((count, size)) < 0.5)] = 0.0
         present[np.ix_(np.arange(count) % 12 == 11, self.infected)] = 0.0
         return own * present, shared * present
@@ -255,7 +255,7 @@ class Search:
 def _distinct(points: Array) -> Array:
     """Each member's different points, the first of each kept."""
     left, kept, members = points.copy(), [], np.arange(len(points))
-    while (remaining := np.isfinite(left).all(2)).any():
+    while (remaining := np.asarray(np.isfinite(left).all(2))).any():
         first = left[members, remaining.argmax(1)][:, None]
         first[~remaining.any(1)] = np.nan
         size = np.abs(first) + 1e-14 * np.abs(first).max(2, keepdims=True)

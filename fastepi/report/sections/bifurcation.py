@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from ...analysis.bifurcation.result import Bifurcations
 
 _MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D", "border": "^"}
-_LINES = {True: (COLOURS[0], "-", "stable"), False: (COLOURS[1], "--", "unstable")}
+_LINES: dict[bool, tuple[str, Any, str]] = {
+    True: (COLOURS[0], "-", "stable"),
+    False: (COLOURS[1], "--", "unstable"),
+}
 
 
 def sections(result: Bifurcations) -> list[Section]:
@@ -70,7 +73,13 @@ def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> N
         heights.append(result._height(expr, point.value, point.state)[0])
         kind = point.kind.replace("hopf", "Hopf")
         name = ", ".join(filter(None, [kind, point.direction or point.criticality]))
-        look = {"marker": _MARKERS[point.kind], "color": "black", "mfc": "white", "ls": "", "ms": 6}
+        look: Any = {
+            "marker": _MARKERS[point.kind],
+            "color": "black",
+            "mfc": "white",
+            "ls": "",
+            "ms": 6,
+        }
         ax.plot(where, heights[-1], zorder=3, **look)
         text = f"{kind} {where:.4g}"
         ax.annotate(text, (where, heights[-1]), (7, 5), textcoords="offset points", fontsize=8)

@@ -128,7 +128,7 @@ def _slices(sweep: Sweep, layer: Layer, along: str, by: str, figure: Figure) -> 
 
 def _mark_missing(ax: Axes, x: Array) -> None:
     if len(x):
-        foot = {"transform": ax.get_xaxis_transform(), "label": "failed or undefined"}
+        foot: Any = {"transform": ax.get_xaxis_transform(), "label": "failed or undefined"}
         ax.plot(x, np.full(len(x), 0.02), "x", color="0.4", ms=4, **foot)
 
 
@@ -185,7 +185,7 @@ def _regions(ax: Axes, x: Array, y: Array, values: Any, are_fates: bool) -> list
     seen = np.unique(values.compressed())
     palette = [*COLOURS[:6], *colormaps["Dark2"](range(6))][: len(seen)]
     ranks = np.ma.masked_array(np.searchsorted(seen, values.filled(0)), values.mask)
-    shades = {"cmap": colors.ListedColormap(palette), "vmin": -0.5, "vmax": len(seen) - 0.5}
+    shades: Any = {"cmap": colors.ListedColormap(palette), "vmin": -0.5, "vmax": len(seen) - 0.5}
     ax.pcolormesh(_edges(x), _edges(y), ranks, rasterized=True, **shades)
     labels = [describe_fate(int(value)) if are_fates else f"{value:g}" for value in seen]
     return [patches.Patch(color=c, label=label) for c, label in zip(palette, labels, strict=True)]
