@@ -16,7 +16,7 @@ papers: $(VENV)/installed
 	done
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
