@@ -1,7 +1,8 @@
 """Optimal control of sardar2022's three strategies, beside CasADi with IPOPT.
 
-CasADi gets the equations written out below, daily controls as fastepi has, scaled variables, an
-exact Hessian, one Runge-Kutta step a day and a loose tolerance.
+CasADi gets the equations written out below, daily controls as fastepi has, one Runge-Kutta step a
+day and loose tolerances. Four formulations are run: the cost is the least of them, and the time
+that of the quickest to come within fastepi's own tolerance of it.
 `--all` runs all six states.
 """
 
@@ -9,6 +10,7 @@ import os
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import casadi as ca
@@ -20,6 +22,8 @@ STUDIES = Path(__file__).parents[1] / "studies" / "sardar2022"
 STRATEGIES = {"vaccination": (1, 0), "media": (0, 1), "both": (1, 1)}
 STATES = ["maharashtra", "andhra_pradesh", "karnataka", "kerala", "tamil_nadu", "west_bengal"]
 DAYS, FIRST_DOSE = 535, 336
+CLOSE = 1e-4
+NEAR = {"mu_strategy": "monotone", "mu_init": 1e-3}
 
 
 def one_day(k, substeps):
@@ -58,33 +62,69 @@ def accurate_cost(model, daily_controls):
     return float(np.sum(run(list(model.states.values()), daily_controls)[1].full()))
 
 
-def casadi_optimum(model, strategy, substeps=1, tolerance=1e-4):
-    """Direct multiple shooting, started from the run with the controls midway."""
-    day, start = one_day(model.parameters, substeps), np.array(list(model.states.values()))
+def midway(model, strategy):
+    """A day's step, the initial states, the controls' upper bounds, and the run at half of them."""
+    day, start = one_day(model.parameters, 1), np.array(list(model.states.values()))
     vaccinate, inform = STRATEGIES[strategy]
     upper = np.array([vaccinate * (np.arange(DAYS) >= FIRST_DOSE), np.full(DAYS, inform)], float)
     states, costs = (part.full() for part in day.mapaccum(DAYS)(start, upper / 2))
-    sizes = np.maximum(states, 1e-3 * states.max(axis=1, keepdims=True))
-    x, u = ca.MX.sym("x", 8, DAYS), ca.MX.sym("u", 2, DAYS)
-    ends, spent = day.map(DAYS)(ca.horzcat(start, (x * sizes)[:, :-1]), u)
-    problem = {
-        "x": ca.vertcat(ca.vec(x), ca.vec(u)),
-        "f": ca.sum2(spent) * DAYS / costs.sum(),
-        "g": ca.vec(ends / sizes - x),
-    }
-    ipopt = {"print_level": 0, "sb": "yes", "tol": tolerance, "mu_strategy": "adaptive"}
-    solver = ca.nlpsol("solver", "ipopt", problem, {"print_time": False, "ipopt": ipopt})
-    free = np.full(8 * DAYS, np.inf)
+    return day, start, upper, states, costs.sum() / DAYS
+
+
+def ipopt_controls(problem, options, upper, guess=()):
+    """The unknowns are any states, which start at `guess`, and then the controls."""
+    options = {"print_level": 0, "sb": "yes", "max_iter": 200, **options}
+    solver = ca.nlpsol("solver", "ipopt", problem, {"print_time": False, "ipopt": options})
+    free = np.full(np.size(guess), np.inf)
     found = solver(
-        x0=np.append((states / sizes).T, upper.T / 2),
+        x0=np.append(guess, upper.T / 2),
         lbx=np.append(-free, 0 * upper),
         ubx=np.append(free, upper.T),
         lbg=0,
         ubg=0,
     )
-    if not solver.stats()["success"]:
-        raise RuntimeError(f"IPOPT: {solver.stats()['return_status']}")
-    return np.clip(found["x"].full()[8 * DAYS :].reshape(DAYS, 2).T, 0, upper)
+    return np.clip(found["x"].full()[len(free) :].reshape(DAYS, 2).T, 0, upper)
+
+
+def multiple_shooting(model, strategy, **options):
+    """Scaled states as unknowns, and an exact Hessian."""
+    day, start, upper, states, daily_cost = midway(model, strategy)
+    sizes = np.maximum(states, 1e-3 * states.max(axis=1, keepdims=True))
+    x, u = ca.MX.sym("x", 8, DAYS), ca.MX.sym("u", 2, DAYS)
+    ends, spent = day.map(DAYS)(ca.horzcat(start, (x * sizes)[:, :-1]), u)
+    problem = {
+        "x": ca.vertcat(ca.vec(x), ca.vec(u)),
+        "f": ca.sum2(spent) / daily_cost,
+        "g": ca.vec(ends / sizes - x),
+    }
+    return ipopt_controls(problem, options, upper, (states / sizes).T)
+
+
+def single_shooting(model, strategy, **options):
+    """Only the controls as unknowns, and L-BFGS."""
+    day, start, upper, _, daily_cost = midway(model, strategy)
+    u = ca.MX.sym("u", 2, DAYS)
+    problem = {"x": ca.vec(u), "f": ca.sum2(day.mapaccum(DAYS)(start, u)[1]) / daily_cost}
+    return ipopt_controls(problem, {"hessian_approximation": "limited-memory", **options}, upper)
+
+
+# Expanding the whole problem to scalar expressions takes far longer than any of these.
+FORMULATIONS = {
+    "multiple, adaptive": partial(multiple_shooting, tol=1e-4, mu_strategy="adaptive"),
+    "multiple, monotone": partial(multiple_shooting, tol=1e-4, **NEAR),
+    "single": partial(single_shooting, tol=1e-3),
+    "single, loose": partial(single_shooting, tol=1e-2, compl_inf_tol=1e-3),
+}
+
+
+def casadi_at_its_best(model, strategy):
+    """Its least cost, and the time and name of its quickest way to come close to that."""
+    runs = []
+    for name, solve in FORMULATIONS.items():
+        controls, seconds = timed(solve, model, strategy)
+        runs.append((accurate_cost(model, controls), seconds, name))
+    least = min(runs)[0]
+    return least, *min(run[1:] for run in runs if run[0] <= least * (1 + CLOSE))
 
 
 def timed(function, *arguments, **keywords):
@@ -94,7 +134,7 @@ def timed(function, *arguments, **keywords):
 
 def main():
     fastepi.control("sir", days=9, cost="I", choose={"beta": [0, 1]})  # loads the libraries
-    casadi_optimum(fastepi.load_model("sardar2022"), "vaccination")
+    single_shooting(fastepi.load_model("sardar2022"), "vaccination", max_iter=1)
     print("Targets: a cost at most 1.001 of CasADi's and under any constant's; a speed-up above 1.")
     print(
         "CPU seconds. 'first' compiles; 'again' does not; '1 start' searches once, as CasADi does."
@@ -109,12 +149,12 @@ def main():
                 result, again = timed(fastepi.control, study)
                 single = study._changed(control={**study._table("control"), "starts": 1})
                 _, once = timed(fastepi.control, single)
-                controls, peer = timed(casadi_optimum, study.model, strategy)
+                least, peer, how = casadi_at_its_best(study.model, strategy)
                 print(
                     f"{state + ' ' + strategy:28}{result.cost:12.6e}"
-                    f"{result.cost / accurate_cost(study.model, controls):11.7f}"
+                    f"{result.cost / least:11.7f}"
                     f"{result.cost / result.constant_cost:11.7f}"
-                    f"{first:9.2f}{again:9.2f}{once:9.2f}{peer:9.2f}{peer / again:9.1f}"
+                    f"{first:9.2f}{again:9.2f}{once:9.2f}{peer:9.2f}{peer / again:9.1f}  {how}"
                 )
 
 

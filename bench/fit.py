@@ -1,11 +1,13 @@
 """How soon the Chennai fit of pal2022 reaches its best loss, beside SciPy from many starts.
 
-Both sides have the same bounds and log scales, one thread and compiled rates, and each is
-stopped at its first point within 1% of the best loss. Compilation is left out on both sides.
+Both sides have the same bounds and log scales, one thread and compiled rates, and neither is given
+the published values. Compilation is left out. Seeds and starts are fixed, so every run does the
+same work, and the sides take turns, so a busy machine slows both alike. Each search runs to its
+own end; the CPU time at which it first came close to the best loss is noted on the way.
 Needs the series districts/chennai/deaths: see docs/data.md.
 """
 
-import contextlib
+import math
 import time
 from pathlib import Path
 from unittest import mock
@@ -20,16 +22,32 @@ from fastepi.analysis.fit.problem import Problem
 
 STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
 TARGET = 50
-SEEDS = 7
-PEER_SECONDS = 45
+SEEDS, PEER_STARTS_PER_SEED = 8, 6
+MARGINS = (0.01, 0.001)  # above the best loss
+SURE = 0.95
 # The quickest to the loss of the settings tried. LSODA is the fastest method here, and at
 # looser tolerances most starts stall in the noise of the differences.
 PEER_SOLVER = {"method": "LSODA", "rtol": 1e-8, "atol": 1e-6}
 PEER_OPTIMISER = {"diff_step": 1e-5, "ftol": 1e-6, "max_nfev": 150}
 
 
-class Reached(Exception):
-    pass
+class Trace:
+    """One search: each loss that was the best so far, with its time."""
+
+    def __init__(self):
+        self.began, self.records = time.process_time(), [(math.inf, 0.0)]
+
+    def note(self, loss):
+        if loss < self.records[-1][0]:
+            self.records.append((loss, time.process_time() - self.began))
+
+    def end(self):
+        self.best, self.seconds = self.records[-1][0], time.process_time() - self.began
+        return self
+
+    def seconds_to(self, goal):
+        """All its time, if it never got there."""
+        return next((seconds for loss, seconds in self.records if loss <= goal), self.seconds)
 
 
 @numba.njit
@@ -60,57 +78,83 @@ def peer_residuals(values, deaths):
     return np.diff(solution.y[-1]) - deaths if solution.success else np.full(len(deaths), 1e6)
 
 
-def peer_seconds(space, deaths, goal):
-    """Random starts one after another: the time for each that reached the goal, and the counts."""
-    rng, began = np.random.default_rng(0), time.process_time()
-    starts = reached = 0
+def peer_search(space, deaths, start):
+    trace = Trace()
 
     def residuals(point):
         errors = peer_residuals(space.values(point), deaths)
-        if errors @ errors <= goal:
-            raise Reached
+        trace.note(errors @ errors)
         return errors
 
-    while (spent := time.process_time() - began) < PEER_SECONDS:
-        starts += 1
-        try:
-            least_squares(residuals, rng.random(len(space)), bounds=(0, 1), **PEER_OPTIMISER)
-        except Reached:
-            reached += 1
-    return spent / max(reached, 1), reached, starts
+    least_squares(residuals, start, bounds=(0, 1), **PEER_OPTIMISER)
+    return trace.end()
 
 
-def own_seconds(study, goal, seed):
-    predict = Problem.predict
+def own_search(study, seed):
+    predict, trace = Problem.predict, Trace()
 
     def watched(problem, *arguments):
         predicted = predict(problem, *arguments)
-        if predicted.ndim == 2 and (((predicted - problem.loss.y) ** 2).sum(1) <= goal).any():
-            raise Reached
+        if predicted.ndim == 2:
+            trace.note(np.fmin.reduce(((predicted - problem.loss.y) ** 2).sum(1)))
         return predicted
 
-    began = time.process_time()
-    with mock.patch.object(Problem, "predict", watched), contextlib.suppress(Reached):
+    with mock.patch.object(Problem, "predict", watched):
         fastepi.fit(study, intervals="none", seed=seed, workers=1)
-        return np.inf
-    return time.process_time() - began
+    return trace.end()
+
+
+def blind(study):
+    """The model's own values are one of fastepi's starts, so move them off the published ones."""
+    fit = study._table("fit")
+    model = study.model.with_values(dict.fromkeys(fit["estimate"], 1))
+    return fastepi.Study(model, start=study.start, fit=fit)
+
+
+def expected_seconds(traces, goal):
+    """Searching afresh until one gets there: to that moment, and to the end of that search."""
+    reached = sum(trace.best <= goal for trace in traces)
+    first = sum(trace.seconds_to(goal) for trace in traces)
+    whole = sum(trace.seconds for trace in traces)
+    return reached, first / max(reached, 1), whole / max(reached, 1)
+
+
+def compare(own, peer, goal):
+    (hits, first, whole), (peer_hits, peer_first, peer_whole) = (
+        expected_seconds(traces, goal) for traces in (own, peer)
+    )
+    print(
+        f"  reached by {hits} of {len(own)} searches, and {peer_hits} of {len(peer)} SciPy starts"
+    )
+    if not hits:
+        return
+    rows = [("to the first such point", first, peer_first), ("whole searches", whole, peer_whole)]
+    if 0 < peer_hits < len(peer):
+        # Nobody knows the best loss beforehand, so the number of starts is chosen in advance.
+        starts = math.ceil(math.log(1 - SURE) / math.log(1 - peer_hits / len(peer)))
+        seconds = starts * np.mean([trace.seconds for trace in peer])
+        rows.append((f"whole; {starts} starts, to be {SURE:.0%} sure", whole, seconds))
+    for name, ours, theirs in rows:
+        ratio = f"{'' if peer_hits else 'over '}{theirs / ours:.0f} times sooner"
+        print(f"  {name:36} fastepi {ours:5.2f} s, SciPy {theirs:6.2f} s: {ratio}")
 
 
 def main():
-    study = fastepi.load_study(STUDY)._changed(outputs=None)
-    best = fastepi.fit(study, intervals="none", workers=1)
-    deaths, goal = best._observations.fitted[0].values, 1.01 * best.loss
-    errors = peer_residuals(best.table["value"].to_numpy(), deaths)
-    print(f"best squared error {best.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
-
-    own = np.mean([own_seconds(study, goal, seed) for seed in range(SEEDS)])
-    began = time.process_time()
-    fastepi.fit(study, intervals="none", workers=1)
-    whole = time.process_time() - began
-    print(f"fastepi  {own:6.2f} s, the mean of {SEEDS} seeds; {whole:.2f} s for the whole search")
-    peer, reached, starts = peer_seconds(best._space, deaths, goal)
-    print(f"SciPy    {peer:6.2f} s; {reached} of {starts} starts reached it")
-    print(f"{'' if reached else 'over '}{peer / own:.0f} times sooner (target {TARGET})")
+    study = blind(fastepi.load_study(STUDY))
+    warm = fastepi.fit(study, intervals="none", workers=1)
+    space, deaths = warm._space, warm._observations.fitted[0].values
+    errors = peer_residuals(warm.table["value"].to_numpy(), deaths)
+    print(f"squared error {warm.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
+    own, peer = [], []
+    for seed in range(SEEDS):
+        own.append(own_search(study, seed))
+        starts = np.random.default_rng(seed).random((PEER_STARTS_PER_SEED, len(space)))
+        peer += [peer_search(space, deaths, start) for start in starts]
+    best = min(trace.best for trace in own + peer)
+    print(f"Target: {TARGET} times sooner to the same loss. The best of either is {best:,.1f}.")
+    for margin in MARGINS:
+        print(f"Within {margin:.1%} of it:")
+        compare(own, peer, (1 + margin) * best)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def test_sardar2022_against_casadi():
     for strategy in ("vaccination", "media", "both"):
         path = ROOT / "studies" / "sardar2022" / f"control_{strategy}_maharashtra.toml"
         model, result = fastepi.load_study(path).model, fastepi.control(path)
-        theirs = peer["casadi_optimum"](model, strategy, tolerance=1e-6)
+        theirs = peer["multiple_shooting"](model, strategy, tol=1e-6, **peer["NEAR"])
         assert result.converged
         assert result.cost == pytest.approx(peer["accurate_cost"](model, theirs), rel=1e-5)
         vaccinate, inform = peer["STRATEGIES"][strategy]
@@ -93,7 +93,8 @@ def test_a_tolerance_that_is_not_met_is_reported(monkeypatch):
     assert not result.converged and "NOT CONVERGED" in repr(result)
 
 
-def test_a_threshold_that_the_costates_miss_is_reported():
+def test_a_threshold_that_the_costates_miss_is_reported(monkeypatch):
+    monkeypatch.setattr("fastepi.analysis.control.optimiser._MOST_ROUNDS", 2)
     with pytest.warns(FastepiWarning, match="not converged"):
         result = fastepi.control(line(), days=2, cost="u**2 + 5 * (x > 0.5)", choose={"u": [-3, 0]})
     assert any("threshold" in note for note in result.notes)
@@ -108,6 +109,7 @@ def test_a_state_driven_negative_is_reported():
     ("keys", "message"),
     [
         ({"cost": "x + w"}, r"\[control\] cost: unknown name 'w'"),
+        ({"cost": "log(u - 2)"}, r"\[control\]: a rate or the cost is undefined"),
         ({"cost": None}, "this key is required"),
         ({"days": None}, "days: this key is required"),
         ({"choose": {"u": [1, 0]}}, "reversed"),

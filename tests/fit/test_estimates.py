@@ -182,3 +182,17 @@ def test_elements_of_a_stratified_model():
     assert list(result.outputs["output"]) == ["left[young]", "left[old]"]
     with pytest.raises(fastepi.InputError, match="a value for each age"):
         fastepi.fit(model, y, observe="X", **keys)
+
+
+def test_a_total_that_does_not_start_at_zero(fit_sir, exact):
+    y = exact()["total"] + 500
+    assert "the data start at 500" in fit_sir(y, observe="total(infection)").notes[0]
+    mended = fit_sir(y, observe="500 + total(infection)")
+    assert mended.estimates == pytest.approx(TRUE, rel=1e-5)
+
+
+def test_the_origin_is_told(fit_sir, exact):
+    counts = weekly(exact()).set_axis(pd.date_range("2020-03-08", periods=8, freq="7D"))
+    assert any("7 days earlier" in note for note in fit_sir(counts).notes)
+    result = fit_sir(counts, first_day=7)
+    assert result.to_json()["start"] == "2020-03-01" and "t = 0 is 2020-03-01" in repr(result)

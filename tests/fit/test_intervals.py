@@ -123,3 +123,26 @@ def test_threads_do_not_change_the_draws(fit_sir, exact):
     one, three = (fit_sir(y, workers=workers, **keys) for workers in (1, 3))
     assert one.draws.equals(three.draws)
     assert not one.draws.equals(fit_sir(y, seed=2, **keys).draws)
+
+
+def test_a_state_that_only_collects_is_a_running_total(constant):
+    """The mean of 30 counts has a standard error of sqrt(rate / 30); their totals tell no more."""
+    y = np.random.default_rng(0).poisson(20, 30).cumsum()
+    state, total, plain = (
+        constant(y, draws=400, **keys)
+        for keys in (
+            {"observe": "X"},
+            {"observe": "total(arrival)"},
+            {"observe": "X", "noise": "plain"},
+        )
+    )
+    assert state.draws["rate"].std() == pytest.approx(total.draws["rate"].std(), rel=1e-3)
+    assert state.draws["rate"].std() == pytest.approx(np.sqrt(20 / 30), rel=0.35)
+    assert any("let its errors add up" in note for note in state.notes)
+    assert any("running total. If it is" in note for note in plain.notes)
+
+
+def test_a_forecast_that_misses_says_so(constant):
+    hit, miss = (constant([9, 11, 10, y, y], loss="poisson", holdout=2) for y in (12, 40))
+    assert not hit.notes
+    assert "holds only 0 of 2 held-out values" in miss.notes[0]

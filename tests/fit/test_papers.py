@@ -63,6 +63,6 @@ def test_sardar2022_with_only_the_start_and_the_end_of_lockdown_free():
     [("sardar2022/fit_maharashtra.toml", 0.92), ("srivastav2021/fit_india.toml", 0.9)],
 )
 def test_studies_follow_their_data(path, least):
-    result = fastepi.fit(STUDIES / path, starts=1024, refine=16, draws=10)
+    result = fastepi.fit(STUDIES / path, starts=512, refine=4, draws=10)
     assert result.statistics["r2"][0] >= least
     assert np.isfinite(result.outputs[["value", "low", "high"]].to_numpy()).all()

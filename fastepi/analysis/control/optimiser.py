@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ...errors import FastepiError
+from ...errors import FastepiError, InputError
 from .equations import Equations
 from .mesh import Array, Mesh
 from .pontryagin import Gaps, Hamiltonian
@@ -59,9 +59,9 @@ class Optimiser:
         coarse = Mesh.even(problem, min(problem.intervals or 10**9, _COARSE_PARTS), self._stops)
         found = []
         for number, start in enumerate(self._starts(coarse, coarse.taken_from(flat, constant))):
-            self._progress("starts", number, problem.starts + 1)
+            self._progress("searches", number, problem.starts + 1)
             found.append(self._explore(coarse, start))
-        self._progress("starts", problem.starts, problem.starts + 1)
+        self._progress("searches", problem.starts, problem.starts + 1)
         mesh = Mesh.usual_for(problem, self._stops)
         shooter.rtol = min(1e-8, problem.tolerance * 1e-3, problem.study._solver.rtol)
         shooter.use(mesh)
@@ -70,7 +70,7 @@ class Optimiser:
         costs = [self._cost(option) for option in options]
         unknowns, cost, gaps = self._refine(options[int(np.argmin(costs))])
         path, error = shooter.path(), self._gradient_error(unknowns)
-        self._progress("starts", problem.starts + 1, problem.starts + 1)
+        self._progress("searches", problem.starts + 1, problem.starts + 1)
         return Optimum(
             shooter.mesh, shooter.mesh.controls(unknowns), cost, self._scale(cost), gaps, path,
             flat.low + (flat.high - flat.low) * constant, costs[1], [pair[0] for pair in found],
@@ -110,11 +110,12 @@ class Optimiser:
             if i >= 2 and self._shooter.too_stiff and np.isinf(costs).all():
                 break
         if np.isinf(costs).all():
-            raise FastepiError(
-                "the model is too stiff for the explicit steps that optimal control takes"
-                if self._shooter.too_stiff
-                else "a rate or the cost is undefined or unbounded under each constant tried"
-            )
+            if self._shooter.too_stiff:
+                raise FastepiError(
+                    "the model is too stiff for the explicit steps that optimal control takes"
+                )
+            cause = "a rate or the cost is undefined or unbounded under each constant tried"
+            raise InputError(cause, "[control]")
         best = trials[np.argmin(costs)]
         # The best may be 0 but for rounding, which says nothing of the cost's size.
         sizes = np.abs(np.unique(costs[costs < math.inf])[:2])

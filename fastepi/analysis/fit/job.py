@@ -93,6 +93,7 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
             *_weight_notes(problem, settings, found),
             *draws.notes,
             *curve_notes,
+            *_holdout_notes(scores, settings.confidence),
             *output_notes,
             *(scenarios.notes if scenarios else ()),
         ],
@@ -158,11 +159,29 @@ def _search_notes(problem: Problem, found: Candidates) -> Iterator[str]:
                 f"the fit of {series.name} is worse than a flat line; "
                 "check what is observed, the bounds and the values that are fixed"
             )
+        unexplained = series.days[0] == 0 and found.predicted[0, part][0] == 0
+        if series.accumulates and unexplained and series.values[0] > 0.01 * series.values[-1] > 0:
+            yield (
+                f"the data start at {series.values[0]:g} but {series.name} starts at 0, which "
+                "biases the fit; add that number in observe"
+            )
     close = (found.losses <= found.losses[0] + 1e-3 * abs(found.losses[0])) | (
         problem.loss.excess(found.losses, found.losses[0]) < 1
     )
     if np.count_nonzero(close) == 1 < len(close):
         yield "only one start reached this fit, so a better one may exist; raise starts and refine"
+
+
+def _holdout_notes(scores: pd.DataFrame, confidence: float) -> Iterator[str]:
+    from scipy.special import bdtr
+
+    for row in scores.dropna().to_dict("records"):
+        inside = round(row["coverage"] * row["n"])
+        if bdtr(inside, row["n"], confidence) < 0.01:
+            yield (
+                f"the forecast band of {row['series']} holds only {inside} of {row['n']} held-out "
+                "values, so do not rely on it"
+            )
 
 
 def _weight_notes(problem: Problem, settings: Settings, found: Candidates) -> Iterator[str]:

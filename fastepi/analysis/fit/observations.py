@@ -17,12 +17,16 @@ from ...data.reading import read_source
 from ...ensemble.study import Study
 from ...errors import InputError
 from ...model.document import place_of
+from ...model.expr import symbols
+from ...model.model import Model
+from ...model.parser import parse
 from .settings import Array, SeriesEntry, Settings
 
 Days = NDArray[np.int64]
 
 DAILY, TOTAL = (re.compile(rf"\b{function}\s*\(") for function in ("daily", "total"))
 _LONGEST_AVERAGE = 120  # days
+_MOST_FALLS = 0.05  # share of a running total's steps that may be corrections
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Observed:
     spacing: int = 1  # the usual days between values
     lag: int = 0  # days by which a centred average reaches ahead
     differenced: bool = False  # `observe` is a running total, and the values are its increments
+    tally: bool = False  # a running total that the model keeps as a state
 
     @property
     def counts(self) -> bool:
@@ -48,7 +53,7 @@ class Observed:
 
     @property
     def accumulates(self) -> bool:
-        return not self.differenced and bool(TOTAL.search(self.observe))
+        return self.tally or (not self.differenced and bool(TOTAL.search(self.observe)))
 
     def only(self, kept: NDArray[np.bool_]) -> Observed:
         return replace(self, days=self.days[kept], spans=self.spans[kept], values=self.values[kept])
@@ -94,6 +99,7 @@ def read_observations(study: Study, settings: Settings) -> Observations:
         _usable(_placed(sources[place], entry, place, origin), settings.loss, notes)
         for place, entry in entries.items()
     ]
+    everything = [_as_tally(series, study.model, settings, notes) for series in everything]
     last = max(int(series.days[-1]) for series in everything)
     needed = last + settings.forecast
     if needed > limits.DAYS:
@@ -211,9 +217,10 @@ def _usable(series: Observed, loss: str, notes: list[str]) -> Observed:
     if early.all():
         raise InputError("no value of the data lies after t = 0", series.place)
     if early.any():
+        short = int(((series.spans if series.counts else 0) - first).max())
         notes.append(
-            f"{_count(early)} of {series.name} left out, for covering time before t = 0; "
-            "an earlier start, or first_day in [fit], would bring in more"
+            f"{_count(early)} of {series.name} left out, for covering time before t = 0; to keep "
+            f"all, start the model {short} day{'s' * (short > 1)} earlier, with start or first_day"
         )
     series = series.only(~early)
     if loss == "squares":
@@ -223,11 +230,41 @@ def _usable(series: Observed, loss: str, notes: list[str]) -> Observed:
         raise InputError(f"the {loss} loss needs counts, but every value is negative", series.place)
     if negative.any():
         notes.append(
-            f"{_count(negative)} of {series.name} left out, for being negative; see `negative`"
+            f"{_count(negative)} of {series.name} left out, for being negative. Any overcount that "
+            "was being corrected stays in and biases the fit; see `negative`"
         )
     if np.mean(series.values % 1 != 0) > 0.5:
         notes.append(f"the {loss} loss is for counts, but {series.name} is not in whole numbers")
     return series.only(~negative)
+
+
+def _as_tally(series: Observed, model: Model, settings: Settings, notes: list[str]) -> Observed:
+    """Marked, if it is a running total by another name. Each error then stays in all later data."""
+    steps = np.diff(series.values)
+    rising = steps.any() and np.mean(steps < 0) <= _MOST_FALLS
+    if settings.intervals == "none" or not rising or not _only_collects(series.observe, model):
+        return series
+    if (settings.loss, settings.intervals, settings.noise) == ("squares", "bootstrap", "auto"):
+        notes.append(
+            f"{series.name} looks like a running total, so the intervals let its errors add up; "
+            'if each value was measured afresh, set noise = "plain"'
+        )
+        return replace(series, tally=True)
+    notes.append(
+        f"{series.name} looks like a running total. If it is, its errors add up and these "
+        "intervals are too narrow: observe daily(...), with cumulative = true in data"
+    )
+    return series
+
+
+def _only_collects(observe: str, model: Model) -> bool:
+    """Whether it is made of states that nothing drains, such as the dead."""
+    try:
+        names = symbols(*model._expand(parse(observe)))
+    except InputError:
+        return False  # it has daily(...) or total(...), or a fault that is reported later
+    states = [name for name in names if name in model._derivatives]
+    return bool(states) and all(s not in symbols(model._derivatives[s]) for s in states)
 
 
 def _count(chosen: NDArray[np.bool_]) -> str:

@@ -72,6 +72,7 @@ class Fit(Result):
                 "estimates": by_name(self.table),
                 "outputs": by_name(self.outputs),
                 "confidence": self._settings.confidence,
+                "start": str(start) if (start := self._observations.start) else None,
                 "loss": self.loss,
                 "aic": self.aic,
                 "statistics": by_name(self.statistics),
@@ -95,7 +96,8 @@ class Fit(Result):
     def _quality(self) -> str:
         loss = "squared error" if self._settings.loss == "squares" else "minus log-likelihood"
         aic = f", AIC {self.aic:,.2f}" if math.isfinite(self.aic) else ""
-        return f"Fit: {loss} {self.loss:,.{max(7, len(f'{self.loss:.0f}'))}g}{aic}"
+        origin = f"; t = 0 is {start}" if (start := self._observations.start) else ""
+        return f"Fit: {loss} {self.loss:,.{max(7, len(f'{self.loss:.0f}'))}g}{aic}{origin}"
 
     def _set_table(self) -> str:
         def key(name: str) -> str:
@@ -109,6 +111,8 @@ class Fit(Result):
 
     def _printed(self) -> list[tuple[str, pd.DataFrame]]:
         forecast = with_plain_dates(self.forecast).drop(columns=["fitted_low", "fitted_high"])
+        if "observed" in forecast:
+            forecast["observed"] = ["" if y != y else f"{y:.10g}" for y in forecast["observed"]]
         title = "Forecast; low and high include the observation noise"
         step = -(-len(forecast) // len(self.statistics) // _FORECAST_ROWS_PRINTED)
         if step > 1:

@@ -89,12 +89,15 @@ def _draws_section(result: Fit) -> Section:
 
 def _reuse(result: Fit) -> Section:
     text = "To run another study at the estimates, copy this table into it."
+    if start := result._observations.start:
+        text += f" Its dates need start = {start}."
     if result.store and len(result.draws):
         text += (
             " To carry the uncertainty too, give that study a [design] with "
             'kind = "table" and store = the path of this fit\'s store.'
         )
-    return Section("Using the estimates", [text], code=[result._set_table()])
+    before = "The table under Model has the values from before the fit."
+    return Section("Using the estimates", [text, before], code=[result._set_table()])
 
 
 def _times(axes: Axes, rows: pd.DataFrame) -> Any:
