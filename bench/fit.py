@@ -2,11 +2,12 @@
 
 Both sides have the same bounds and log scales, one thread and compiled rates, and neither is given
 the published values. Compilation is left out. Seeds and starts are fixed, so every run does the
-same work, and the sides take turns, so a busy machine slows both alike. Each search runs to its
-own end; the CPU time at which it first came close to the best loss is noted on the way.
+same work, and the sides take turns, so a busy machine slows both alike. SciPy is stopped at its
+first point close to the best loss; fastepi is timed both to there and to its own end.
 Needs the series districts/chennai/deaths: see docs/data.md.
 """
 
+import contextlib
 import math
 import time
 from pathlib import Path
@@ -22,13 +23,16 @@ from fastepi.analysis.fit.problem import Problem
 
 STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
 TARGET = 50
-SEEDS, PEER_STARTS_PER_SEED = 8, 6
-MARGINS = (0.01, 0.001)  # above the best loss
-SURE = 0.95
+ROUNDS = 8
+MARGIN = 0.01  # above the best loss
 # The quickest to the loss of the settings tried. LSODA is the fastest method here, and at
 # looser tolerances most starts stall in the noise of the differences.
 PEER_SOLVER = {"method": "LSODA", "rtol": 1e-8, "atol": 1e-6}
 PEER_OPTIMISER = {"diff_step": 1e-5, "ftol": 1e-6, "max_nfev": 150}
+
+
+class Reached(Exception):
+    pass
 
 
 class Trace:
@@ -44,6 +48,9 @@ class Trace:
     def end(self):
         self.best, self.seconds = self.records[-1][0], time.process_time() - self.began
         return self
+
+    def told(self, goal):
+        return f"{self.best:10,.0f} ({self.seconds_to(goal):5.2f} s of {self.seconds:5.2f})"
 
     def seconds_to(self, goal):
         """All its time, if it never got there."""
@@ -78,15 +85,18 @@ def peer_residuals(values, deaths):
     return np.diff(solution.y[-1]) - deaths if solution.success else np.full(len(deaths), 1e6)
 
 
-def peer_search(space, deaths, start):
+def peer_search(space, deaths, start, goal):
     trace = Trace()
 
     def residuals(point):
         errors = peer_residuals(space.values(point), deaths)
         trace.note(errors @ errors)
+        if errors @ errors <= goal:
+            raise Reached
         return errors
 
-    least_squares(residuals, start, bounds=(0, 1), **PEER_OPTIMISER)
+    with contextlib.suppress(Reached):
+        least_squares(residuals, start, bounds=(0, 1), **PEER_OPTIMISER)
     return trace.end()
 
 
@@ -111,50 +121,28 @@ def blind(study):
     return fastepi.Study(model, start=study.start, fit=fit)
 
 
-def expected_seconds(traces, goal):
-    """Searching afresh until one gets there: to that moment, and to the end of that search."""
-    reached = sum(trace.best <= goal for trace in traces)
-    first = sum(trace.seconds_to(goal) for trace in traces)
-    whole = sum(trace.seconds for trace in traces)
-    return reached, first / max(reached, 1), whole / max(reached, 1)
-
-
-def compare(own, peer, goal):
-    (hits, first, whole), (peer_hits, peer_first, peer_whole) = (
-        expected_seconds(traces, goal) for traces in (own, peer)
-    )
-    print(
-        f"  reached by {hits} of {len(own)} searches, and {peer_hits} of {len(peer)} SciPy starts"
-    )
-    if not hits:
-        return
-    rows = [("to the first such point", first, peer_first), ("whole searches", whole, peer_whole)]
-    if 0 < peer_hits < len(peer):
-        # Nobody knows the best loss beforehand, so the number of starts is chosen in advance.
-        starts = math.ceil(math.log(1 - SURE) / math.log(1 - peer_hits / len(peer)))
-        seconds = starts * np.mean([trace.seconds for trace in peer])
-        rows.append((f"whole; {starts} starts, to be {SURE:.0%} sure", whole, seconds))
-    for name, ours, theirs in rows:
-        ratio = f"{'' if peer_hits else 'over '}{theirs / ours:.0f} times sooner"
-        print(f"  {name:36} fastepi {ours:5.2f} s, SciPy {theirs:6.2f} s: {ratio}")
-
-
 def main():
     study = blind(fastepi.load_study(STUDY))
     warm = fastepi.fit(study, intervals="none", workers=1)
     space, deaths = warm._space, warm._observations.fitted[0].values
-    errors = peer_residuals(warm.table["value"].to_numpy(), deaths)
-    print(f"squared error {warm.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
-    own, peer = [], []
-    for seed in range(SEEDS):
+    errors, goal = peer_residuals(warm.table["value"].to_numpy(), deaths), (1 + MARGIN) * warm.loss
+    print(f"best squared error {warm.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
+    own, peer, rng = [], [], np.random.default_rng(0)
+    for seed in range(ROUNDS):
         own.append(own_search(study, seed))
-        starts = np.random.default_rng(seed).random((PEER_STARTS_PER_SEED, len(space)))
-        peer += [peer_search(space, deaths, start) for start in starts]
-    best = min(trace.best for trace in own + peer)
-    print(f"Target: {TARGET} times sooner to the same loss. The best of either is {best:,.1f}.")
-    for margin in MARGINS:
-        print(f"Within {margin:.1%} of it:")
-        compare(own, peer, (1 + margin) * best)
+        peer.append(peer_search(space, deaths, rng.random(len(space)), goal))
+        print(f"fastepi {own[-1].told(goal)}   SciPy {peer[-1].told(goal)}", flush=True)
+    hits, peer_hits = (sum(trace.best <= goal for trace in traces) for traces in (own, peer))
+    print(f"within {MARGIN:.0%} of the best: fastepi {hits} of {ROUNDS}, SciPy {peer_hits}")
+    # Failed searches count towards the time of those that succeed.
+    theirs = sum(trace.seconds_to(goal) for trace in peer) / max(peer_hits, 1)
+    for name, seconds in (
+        ("to its first such point, as SciPy", [trace.seconds_to(goal) for trace in own]),
+        ("to the end of its whole search", [trace.seconds for trace in own]),
+    ):
+        ours = sum(seconds) / hits if hits else math.inf
+        ratio = f"{'' if peer_hits else 'over '}{theirs / ours:.0f} times sooner (target {TARGET})"
+        print(f"fastepi {name}: {ours:.2f} s against {theirs:.1f} s, {ratio}")
 
 
 if __name__ == "__main__":

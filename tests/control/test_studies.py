@@ -100,6 +100,12 @@ def test_a_threshold_that_the_costates_miss_is_reported(monkeypatch):
     assert any("threshold" in note for note in result.notes)
 
 
+def test_a_baseline_that_blows_up_is_left_out():
+    result = fastepi.control(line("(1 - u) * x**2"), days=2, cost="x", choose={"u": [0.9, 1]})
+    assert result.cost == pytest.approx(2) and result.converged
+    assert np.isnan(result.baseline_cost) and "baseline could not be run" in result.notes[-1]
+
+
 def test_a_state_driven_negative_is_reported():
     result = fastepi.control(line(), days=2, cost="x", choose={"u": [-1, 0]})
     assert "x falls to -1" in result.notes[0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...ensemble.runner import RunOptions
 from ...ensemble.study import Study, load_study
-from ...errors import FastepiError, InputError, warn
+from ...errors import InputError, warn
 from ...model.loading import ModelSource
 from .mesh import Mesh
 from .problem import _Table, read_problem
@@ -53,7 +53,7 @@ def _solve(study: Study, progress: Callable[[str, int, int], None] | None) -> Op
     problem = read_problem(study)
     from .equations import Equations
     from .optimiser import Optimiser
-    from .replay import Replay, Run, output_evaluator, outputs_under
+    from .replay import Replay, output_evaluator, outputs_under
     from .result import OptimalControl
 
     flat = Mesh.even(problem, 1, [])
@@ -61,11 +61,7 @@ def _solve(study: Study, progress: Callable[[str, int, int], None] | None) -> Op
         output_evaluator(problem, flat, flat.controls(np.zeros(flat.size)))
     equations = Equations(problem)
     optimum = Optimiser(problem, equations, progress).solve()
-    mesh, replay = optimum.mesh, Replay(problem, equations)
-    run = replay.run(mesh, optimum.controls)
-    try:
-        baseline = replay.run(mesh, np.broadcast_to(mesh.usual, optimum.controls.shape))
-    except FastepiError:
-        baseline = Run(run.states * np.nan, run.terms * np.nan, np.nan, run.coverage * np.nan)
+    mesh = optimum.mesh
+    run, baseline = Replay(problem, equations).run(mesh, optimum.controls)
     outputs = outputs_under(problem, mesh, optimum.controls) if study.outputs else {}
     return OptimalControl(problem, optimum, run, baseline, outputs)

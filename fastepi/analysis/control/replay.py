@@ -62,25 +62,35 @@ class Replay:
         solver = Solver(method="auto", rtol=_RTOL, atol=1e-25)
         self._integrator = Integrator(model, reducers, 1, solver, [*states, *controls, *_CELL])
 
-    def run(self, mesh: Mesh, controls: Array) -> Run:
+    def run(self, mesh: Mesh, controls: Array) -> tuple[Run, Run]:
+        """Under the controls and at baseline, as one batch. A baseline that fails is all NaN."""
         equations, n = self._equations, len(self._equations.states)
-        rows = np.empty((len(mesh.nodes), n + len(equations.controls) + 3))
-        rows[:-1, n:] = np.column_stack([controls, mesh.nodes[:-1], mesh.lengths, mesh.middles])
-        rows[0, :n], totals = equations.initial, np.zeros(len(equations.integrands))
+        rows = np.empty((len(mesh.nodes), 2, n + len(equations.controls) + 3))
+        rows[:-1, 0, n:-3], rows[:-1, 1, n:-3] = controls, mesh.usual
+        rows[:-1, :, -3:] = np.column_stack([mesh.nodes[:-1], mesh.lengths, mesh.middles])[:, None]
+        rows[0, :, :n], totals = equations.initial, np.zeros((2, len(equations.integrands)))
+        live = 2
         for cell, day in enumerate(mesh.nodes[:-1]):
-            rows[cell, :n] = self._after_events(rows[cell, :n], day)
-            solution = self._integrator.run(rows[cell : cell + 1])
+            for row in rows[cell, :live]:
+                row[:n] = self._after_events(row[:n], day)
+            solution = self._integrator.run(rows[cell, :live])
             if status := solution.status[0]:
                 raise FastepiError(f"the run failed after day {day:g}: {EXPLANATIONS[status]}")
-            results = np.concatenate([solution.results[f.value] for f in self._results])
-            rows[cell + 1, :n] = results[:n]
-            totals += results[n:]
-        ends = evaluate(equations.terminals, dict(zip(equations.states, rows[-1], strict=False)))
-        rows[-1, :n] = self._after_events(rows[-1, :n], mesh.nodes[-1])
+            if solution.status[-1]:
+                live, rows[:, 1, :n], totals[1] = 1, np.nan, np.nan
+            results = np.array([solution.results[f.value] for f in self._results]).T[:live]
+            rows[cell + 1, :live, :n] = results[:, :n]
+            totals[:live] += results[:, n:]
+        optimal, baseline = (self._ended(mesh, rows[:, i, :n], totals[i]) for i in range(2))
+        return optimal, baseline
+
+    def _ended(self, mesh: Mesh, states: Array, totals: Array) -> Run:
+        equations = self._equations
+        ends = evaluate(equations.terminals, dict(zip(equations.states, states[-1], strict=True)))
+        states[-1] = self._after_events(states[-1], mesh.nodes[-1])
         running = len(self._problem.terms) - len(ends)
-        return Run(
-            rows[:, :n], np.append(totals[:running], ends), totals[running], totals[running + 1 :]
-        )
+        terms = np.append(totals[:running], ends)
+        return Run(states, terms, totals[running], totals[running + 1 :])
 
     def _after_events(self, states: Array, day: float) -> Array:
         equations = self._equations
