@@ -74,7 +74,7 @@ class Mesh:
         knots = []
         for j, own in enumerate(self.knots):
             cut = np.flatnonzero(parts[:, j] > 1)
-            new = [np.linspace(*self.nodes[c : c + 2], parts[c, j] + 1) for c in cut]
+            new = [np.linspace(self.nodes[c], self.nodes[c + 1], parts[c, j] + 1) for c in cut]
             knots.append(np.unique(np.concatenate([own, *new])))
         return Mesh(self._problem, knots, self._stops, self._grid)
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
 from ...errors import FastepiError, InputError
@@ -186,23 +187,24 @@ class Optimiser:
     ) -> tuple[float, Array]:
         """A step towards the Hamiltonian's minimiser, which can leave a saddle, then L-BFGS-B."""
         mesh, scale = self._shooter.mesh, self._scale(cost)
-        best = [cost, start]
+        least, best = cost, start
         target = np.clip(mesh.average(gaps.best), 0, 1)
         worst = mesh.gather(gaps.gap) / mesh.spans
         for trial in (target, np.where(worst > 0.5 * worst.max(), target, start)):
-            if (tried := self._cost(trial)) < best[0]:
-                best = [tried, trial]
+            if (tried := self._cost(trial)) < least:
+                least, best = tried, trial
         # In these units each unknown has a curvature near 1, or reaches its bound in one step.
         stiffness = mesh.gather(gaps.curvature) + np.abs(slope)
         typical = stiffness.sum() / mesh.spans.sum() or scale / mesh.spans.sum()
         units = np.sqrt((stiffness + _LEAST_STIFFNESS * typical * mesh.spans) / scale)
 
         def objective(scaled: Array) -> tuple[float, Array]:
+            nonlocal least, best
             unknowns = np.clip(scaled / units, 0, 1)
             if math.isinf(tried := self._cost(unknowns)):
                 return 1.0, np.zeros(mesh.size)
-            if tried < best[0]:
-                best[:] = tried, unknowns
+            if tried < least:
+                least, best = tried, unknowns
             return (tried - cost) / scale, self._slope() / (units * scale)
 
         options = {
@@ -213,10 +215,10 @@ class Optimiser:
             "maxls": 12,
         }
         minimize(
-            objective, best[1] * units, jac=True, method="L-BFGS-B", bounds=Bounds(0, units),
+            objective, best * units, jac=True, method="L-BFGS-B", bounds=Bounds(0, units),
             options={**options, "maxcor": 15},
         )  # fmt: skip
-        return best[0], best[1]
+        return least, best
 
     def _gradient_error(self, unknowns: Array) -> float:
         """The costates jump where a state crosses a threshold in a rate, which they do not know."""
@@ -224,12 +226,12 @@ class Optimiser:
             return 0.0
         direction, step = np.where(unknowns < 0.5, 1.0, -1.0), 1e-4
         cost = self._cost(unknowns + step / 2 * direction)
-        slope = self._slope() @ direction if cost < math.inf else math.nan
+        slope = float(self._slope() @ direction) if cost < math.inf else math.nan
         change = (self._cost(unknowns + step * direction) - self._cost(unknowns)) / step
         return abs(change - slope) / max(abs(change), abs(slope), 0.1 * self._scale(cost))
 
 
-def _parts(gap: Array, aim: float) -> Array:
+def _parts(gap: Array, aim: float) -> NDArray[np.int64]:
     """Into how many parts to cut each cell. A gap falls with the square of that number."""
     root = np.cbrt(np.maximum(gap, 0))
     return np.asarray(np.clip(np.round(root * np.sqrt(2 * root.sum() / aim)), 1, 4), np.int64)

@@ -84,7 +84,7 @@ def read_problem(study: Study) -> Problem:
         raise InputError("this key is required, unless there is a 'terminal'", "[control] cost")
     if not study.model.states:
         raise InputError("a control needs a model with [states]", "model")
-    entries = {}
+    entries: dict[str, tuple[str, Any]] = {}
     for key, entry in table.choose.items():
         with located(place_of("control", "choose", key)):
             entries |= dict.fromkeys(_parameters(study.model, key), (key, entry))

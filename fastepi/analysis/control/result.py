@@ -177,7 +177,7 @@ class OptimalControl(Result):
             pairs.append(("cases", self._baseline.cases, self.cases))
         for name, (spec, values) in self._outputs.items():
             if "time" not in spec.dims:
-                pairs += [(label, *pair) for label, pair in _by_stratum(name, spec, values).items()]
+                pairs += [(n, x[0], x[1]) for n, x in _by_stratum(name, spec, values).items()]
         frame = pd.DataFrame(pairs, columns=["outcome", "baseline", "optimal"])
         frame["averted"] = frame["baseline"] - frame["optimal"]
         reduction = 100 * frame["averted"] / frame["baseline"].abs()

@@ -167,7 +167,7 @@ def _pairs(result: Fit, names: list[str], figure: Figure) -> None:
         for j, (x, x_label) in enumerate(columns[: i + 1]):
             axes = figure.add_subplot(grid[i, j])
             if i == j:
-                axes.hist(x[1:], 25, _limits(x), histtype="stepfilled")
+                axes.hist(x[1:], 25, range=_limits(x), histtype="stepfilled")
                 axes.axvline(x[0], color="C1", linewidth=1)
                 axes.spines["left"].set_visible(False)
             else:
