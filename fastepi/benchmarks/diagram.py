@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -42,13 +43,15 @@ def save_diagram(races: Mapping[str, Race], path: Path) -> None:
     columns, rows = min(len(races), _COLUMNS), math.ceil(len(races) / _COLUMNS)
 
     def draw(figure: Figure) -> None:
-        lines = {}
+        lines: dict[str, Any] = {}
         for place, (title, race) in enumerate(races.items(), 1):
             axes = figure.add_subplot(rows, columns, place, title=title)
             _draw_race(axes, race)
-            lines |= {line.get_label(): line for line in axes.lines}
+            lines |= {str(line.get_label()): line for line in axes.lines}
         figure.supxlabel("relative error, 99th percentile", fontsize=9)
         figure.supylabel("microseconds a member, one core", fontsize=9)
-        figure.legend(lines.values(), lines, loc="outside upper center", ncols=2 * columns + 1)
+        figure.legend(
+            list(lines.values()), list(lines), loc="outside upper center", ncols=2 * columns + 1
+        )
 
     drawn(draw, (3.0 * columns + 1, 2.4 * rows + 0.9)).savefig(path, dpi=110)

@@ -28,7 +28,7 @@ class Adapter(Contender):
             equations=dict(zip(self._states, map(to_text, problem.rates), strict=True)),
         )
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-        self._solver = roadrunner.RoadRunner(to_sbml(model))
+        self._solver: Any = roadrunner.RoadRunner(to_sbml(model))
         self._solver.timeCourseSelections = self._states[-1:]
 
     def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:

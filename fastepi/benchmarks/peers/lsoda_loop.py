@@ -34,5 +34,5 @@ class Adapter(Contender):
     def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:
         problem, (method, absolute) = self.problem, variant
         grid = np.array([0.0, problem.days]) if problem.grid is None else problem.grid
-        fixed = (self._rates.address, grid, method == "LSODA", tolerance, tolerance * absolute)
+        fixed: Any = (self._rates.address, grid, method == "LSODA", tolerance, tolerance * absolute)
         return lambda rows: _loop(*fixed, *problem.arguments(rows))

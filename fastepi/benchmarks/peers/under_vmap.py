@@ -41,7 +41,7 @@ class Adapter(Contender):
         if problem.grid is not None:
             only_counted = problem.workload.keep == "waves"
             saved = diffrax.SaveAt(
-                ts=problem.grid, fn=lambda t, y, p: y[-1:] if only_counted else y
+                ts=jnp.asarray(problem.grid), fn=lambda t, y, p: y[-1:] if only_counted else y
             )
 
         def solve(y0: Any, p: Any, rtol: Any, atol: Any) -> Any:

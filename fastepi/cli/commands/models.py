@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -39,7 +39,7 @@ def _describe(source: str, preset: str | None, settings: list[str] | None) -> No
     print(f"{model.name}: {model.about}" if model.about else model.name)
     for kind, numbers in (("parameter", model.parameters), ("state", model.states)):
         entries = [model._values[name] for name in numbers]
-        columns = {
+        columns: dict[str, list[Any]] = {
             kind: list(numbers),
             "value": list(numbers.values()),
             "range": ["{:g} to {:g}".format(*e.range) if e.range else "" for e in entries],
