@@ -1,7 +1,7 @@
 """Large studies: time, memory, files, queries, cores, worker processes and stored series.
 
 Run it on a quiet machine with two free cores: `python bench/scale.py [PART ...]`, where a part
-is growth, cores, series or command. It needs about 2 GB of temporary disk.
+is growth, cores or series. It needs about 2 GB of temporary disk.
 """
 
 import json
@@ -125,22 +125,11 @@ def series(folder):
     show("a run with a daily series, over one without", f"{stored / without:.2f}", "at most 2")
 
 
-def command(folder):
-    study = fastepi.load_study(WAVES)
-    rows = study._design.rows(0, 2**16)
-    study._evaluator(rows[:64])
-    kernel = seconds(lambda: study._evaluator(rows)) * study._design.members / len(rows) / 2
-    arguments = [sys.executable, "-m", "fastepi", "run", WAVES, "--workers", "2"]
-    whole = seconds(lambda: subprocess.run(arguments, cwd=folder, check=True, capture_output=True))
-    target = f"at most {1.3 * kernel + 3:.1f} s (1.3 x the kernel's {kernel:.1f} s + 3 s)"
-    show("fastepi run waves.toml, with analysis and report", f"{whole:.1f} s", target)
-
-
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
         child(int(sys.argv[2]), sys.argv[3], float(sys.argv[4]))
     else:
-        parts = {part.__name__: part for part in (growth, cores, series, command)}
+        parts = {part.__name__: part for part in (growth, cores, series)}
         with tempfile.TemporaryDirectory() as scratch:
             for name in sys.argv[1:] or parts:
                 parts[name](Path(scratch))

@@ -69,4 +69,5 @@ def _how_it_ran(store: Any) -> list[str]:
     versions = details["versions"]
     made = ", ".join(f"{n} {versions[n]}" for n in ("fastepi", "numba", "zarr") if n in versions)
     rtol = f", at a relative tolerance of {details['rtol']:g}" if details.get("rtol") else ""
-    return [f"The model was run {store.members:,} times with {made}{rtol}."]
+    often = "once" if store.members == 1 else f"{store.members:,} times"
+    return [f"The model was run {often} with {made}{rtol}."]

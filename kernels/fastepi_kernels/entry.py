@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -40,3 +41,16 @@ def kernel_body(emit: Emit, width: int) -> Any:
         return SIGNATURE, generate
 
     return body
+
+
+def _typed_call(typing_context: Any, address: Any, frame: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [BYTES]).as_pointer()
+        builder.call(builder.inttoptr(arguments[0], kind), [builder.inttoptr(arguments[1], BYTES)])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64), generate
+
+
+# For Numba code: calls a kernel, given its address and its frame's. The caller stays cacheable.
+call_kernel: Any = intrinsic(_typed_call)

@@ -10,7 +10,6 @@ from ..problem import Problem
 from . import ABSOLUTE, Contender, Run
 
 
-@numba.njit
 def _loop(
     address: int, grid: Any, use_lsoda: bool, rtol: float, atol: float, y0: Any, p: Any
 ) -> Any:
@@ -29,10 +28,11 @@ class Adapter(Contender):
         super().__init__(problem)
         methods = ("LSODA",) if problem.workload.stiff else ("DOP853", "LSODA")
         self.variants = [(method, absolute) for method in methods for absolute in ABSOLUTE]
+        self._loop: Any = numba.njit(_loop)
         self._rates = numba.cfunc(lsoda_sig, fastmath=True)(problem.function("t, y, dy, p"))
 
     def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:
         problem, (method, absolute) = self.problem, variant
         grid = np.array([0.0, problem.days]) if problem.grid is None else problem.grid
-        fixed: Any = (self._rates.address, grid, method == "LSODA", tolerance, tolerance * absolute)
-        return lambda rows: _loop(*fixed, *problem.arguments(rows))
+        fixed = (self._rates.address, grid, method == "LSODA", tolerance, tolerance * absolute)
+        return lambda rows: self._loop(*fixed, *problem.arguments(rows))

@@ -14,6 +14,6 @@ def sections(result: Analyses) -> list[Section]:
     found = [section for part in result._parts.values() for section in part._sections()]
     store = result.store
     if not (sentences := store._notes()):
-        return [*found, Section("Failures", [f"None of the {store.members:,} members failed."])]
+        return [*found, Section("Failures", ["No member failed."])]
     table = Table("failures", "Why members failed.", store.failures)
     return [*found, Section("Failures", sentences, tables=[table])]

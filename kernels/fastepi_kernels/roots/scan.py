@@ -18,10 +18,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
+from ..entry import call_kernel
 from ..jit import cached
 
 _SHORT, _LONG = math.log(4.0), math.log(1000.0)
@@ -39,19 +37,6 @@ def node_shape(unknowns: int, guards: int) -> tuple[int, int]:
 
 def _compiled(function: Callable[..., Any]) -> Any:
     return cached(function, error_model="numpy", _nrt=False, forceinline=True)  # no allocation
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _call(typing_context: Any, address: Any, frame: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
-        builder.call(
-            builder.inttoptr(arguments[0], kind), [builder.inttoptr(arguments[1], pointer)]
-        )
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64), generate
 
 
 @_compiled
@@ -72,7 +57,7 @@ def _visit(work: Any, nodes: Any, source: int, target: int, at: float, tolerance
             point[i] = x / (1.0 + min(-power, 1.0) * (ratio - 1.0))
     point[n] = s
     for _ in range(40):
-        _call(address, frame)  # type: ignore[call-arg]
+        call_kernel(address, frame)
         g, slope, largest = results[2 * n], results[2 * n + 1], 0.0
         if not abs(g) + abs(slope) < math.inf:
             return False

@@ -12,10 +12,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
+from ..entry import call_kernel
 from ..jit import cached
 
 RATES, RATES_PULLBACK, JUMP, JUMP_PULLBACK = range(4)
@@ -24,21 +22,6 @@ STAGES = 6
 
 _SMALLEST = 1e-20  # error control is relative above this
 _jit = partial(cached, error_model="numpy")
-
-
-def _typed_call(typing_context: Any, address: Any, frame: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer]).as_pointer()
-        builder.call(
-            builder.inttoptr(arguments[0], kind), [builder.inttoptr(arguments[1], pointer)]
-        )
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64), generate
-
-
-_call_address: Any = intrinsic(_typed_call)
 
 
 @_jit
@@ -69,10 +52,10 @@ def forward(
         for i in range(n):
             row[i] = before[cell, i] = y[i]
         if jumps[cell]:
-            _call_address(calls[JUMP, 0], calls[JUMP, 1])
+            call_kernel(calls[JUMP, 0], calls[JUMP, 1])
             for i in range(n):
                 row[i] = y[i] = out[i]
-        _call_address(calls[RATES, 0], calls[RATES, 1])
+        call_kernel(calls[RATES, 0], calls[RATES, 1])
         for i in range(n + 1):
             k[0, i] = out[i]
         while t < end:
@@ -90,7 +73,7 @@ def forward(
                     else:
                         cost = y[n] + h * change
                 row[n + m] = t + tableau[s, 7] * h
-                _call_address(calls[RATES, 0], calls[RATES, 1])
+                call_kernel(calls[RATES, 0], calls[RATES, 1])
                 for i in range(n + 1):
                     k[s, i] = out[i]
             worst = 0.0
@@ -148,7 +131,7 @@ def backward(
                     weight += tableau[j, s] * k[j, i]
                 row[i], row[first_weight + i] = stages[step, s, i], h * weight
             row[n + m], row[first_weight + n] = t + tableau[s, 7] * h, h * tableau[STAGES, s]
-            _call_address(calls[RATES_PULLBACK, 0], calls[RATES_PULLBACK, 1])
+            call_kernel(calls[RATES_PULLBACK, 0], calls[RATES_PULLBACK, 1])
             for i in range(n):
                 k[s, i] = out[i]
                 costate[i] += out[i]
@@ -159,6 +142,6 @@ def backward(
         if jumps[cell] and t == nodes[cell]:
             for i in range(n):
                 row[i], row[first_weight + i] = before[cell, i], costate[i]
-            _call_address(calls[JUMP_PULLBACK, 0], calls[JUMP_PULLBACK, 1])
+            call_kernel(calls[JUMP_PULLBACK, 0], calls[JUMP_PULLBACK, 1])
             for i in range(n):
                 costate[i] = out[i]
