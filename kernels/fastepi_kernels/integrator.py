@@ -30,6 +30,7 @@ METHODS: dict[str, ExplicitPair | RosenbrockMethod] = {
     "rosenbrock": RODAS5P,
 }
 _SHORTEST_STEP = 1e-15  # as a share of the time so far
+_MOST_UNROLLED_SERIES = 5
 _BLOWN_UP = 1e6  # times the largest initial state, in a member that can go no further
 
 
@@ -51,7 +52,9 @@ class _Integrator:
         explicit = isinstance(method, ExplicitPair)
         settings = e.scalars_at(frame.integer(Frame.SETTINGS))
         matrices = e.scalars_at(frame.integer(Frame.MATRICES))
-        rolled = not explicit and system.pattern is None
+        # Unrolled, DOP853's dense output for many series takes seconds to compile.
+        long_dense_output = method is DOP853 and system.series > _MOST_UNROLLED_SERIES
+        rolled = long_dense_output or (not explicit and system.pattern is None)
         self.dynamics = Dynamics(e, system, matrices, len(method.a), rolled)
         self.end = settings.splat(Setting.END)
         self.max_steps = settings.splat(Setting.MAX_STEPS)

@@ -20,11 +20,11 @@ def cpu() -> tuple[str, str, str]:
 
 
 def instruction_set() -> str:
-    triple, name, features = cpu()
+    triple, _, features = cpu()
     if not triple.startswith("x86"):
         return "NEON" if triple.startswith(("aarch64", "arm64")) else "generic"
     if not features:  # a CPU named by the user brings its own
-        return f"as on {name}"
+        return "its own instructions"
     enabled = set(features.split(","))
     if "+avx512f" in enabled and config.ENABLE_AVX:  # type: ignore[attr-defined]
         return "AVX-512"
