@@ -251,6 +251,17 @@ class Emitter:
             return iter(range(start, stop))
         return self.count(start, stop)
 
+    def batches(self, count: Int) -> Iterator[tuple[Int, Int]]:
+        """A run-time loop over `count` items, a vector at a time: the first, and how many."""
+        width, position = self.unit.width, self.int_variable(0)
+        with self.loop() as require:
+            first = position.get()
+            require(first < count)
+            left = count - first
+            filled = self.builder.select(left < width, left.value, raw(width))
+            yield first, Int(self.builder, filled)
+            position.set(first + width)
+
     def each_lane(self, mask: Mask) -> Iterator[Int]:
         """A run-time loop over the lanes in which `mask` holds."""
         remaining = self.int_variable(mask.packed())

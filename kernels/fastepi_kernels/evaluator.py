@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from .emitter import Emitter, Scalars
-from .lanes import Int
 from .system import Frame, Tape
 from .tape import Player
 
 
 def emit_evaluator(e: Emitter, frame: Scalars, tape: Tape, inputs: int) -> None:
     """ROWS holds MEMBERS x inputs, read as group `p`; RESULTS gets MEMBERS x outputs."""
-    width, outputs = e.unit.width, len(tape.outputs)
+    outputs = len(tape.outputs)
     count = frame.integer(Frame.MEMBERS)
     rows = e.scalars_at(frame.integer(Frame.ROWS))
     results = e.scalars_at(frame.integer(Frame.RESULTS))
     player = Player(e, e.scalars_at(frame.integer(Frame.MATRICES)))
     loaded, computed = e.memory(inputs), e.memory(outputs)
-    position = e.int_variable(0)
-    with e.loop() as require:
-        first = position.get()
-        require(first < count)
-        left = count - first
-        filled = Int(e.builder, e.builder.select(left < width, left.value, left.value.type(width)))
+    for first, filled in e.batches(count):
         for lane in e.count(0, filled):
             for i in e.count(0, inputs):
                 loaded.scalars(i)[lane] = rows[(first + lane) * inputs + i]
@@ -30,4 +24,3 @@ def emit_evaluator(e: Emitter, frame: Scalars, tape: Tape, inputs: int) -> None:
         for lane in e.count(0, filled):
             for i in e.count(0, outputs):
                 results[(first + lane) * outputs + i] = computed.scalars(i)[lane]
-        position.set(first + width)

@@ -34,12 +34,7 @@ def emit_largest_root(e: Emitter, frame: Scalars, tape: Tape, sizes: tuple[int, 
     player = Player(e, e.scalars_at(frame.integer(Frame.MATRICES)))
     read = sorted({step[2] for step in tape.steps if step[:2] == ("load", "p")})
     loaded, computed = e.memory(len(read)), e.memory(len(tape.outputs))
-    position = e.int_variable(0)
-    with e.loop() as require:
-        first = position.get()
-        require(first < count)
-        left = count - first
-        filled = Int(e.builder, e.builder.select(left < width, left.value, left.value.type(width)))
+    for first, filled in e.batches(count):
         for lane in e.count(0, width):
             member = first + Int(e.builder, e.builder.urem(lane.value, filled.value))
             for slot, column in enumerate(read):
@@ -57,7 +52,6 @@ def emit_largest_root(e: Emitter, frame: Scalars, tape: Tape, sizes: tuple[int, 
             entry, start = entry + size * size, start + size
         for lane in e.count(0, filled):
             results[first + lane] = computed.scalars(0)[lane]
-        position.set(first + width)
 
 
 def _radius(e: Emitter, matrix: Memory, vector: Memory, size: int) -> Lanes:
