@@ -90,9 +90,16 @@ def _toolchain() -> str:
     from fastepi_kernels.target import cpu
 
     digest = hashlib.sha256(repr((numba.__version__, llvmlite.__version__, cpu())).encode())
-    for path in sorted(Path(fastepi_kernels.__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
+    digest.update(source_digest(Path(fastepi_kernels.__file__).parent))
     return digest.hexdigest()
+
+
+def source_digest(package: Path) -> bytes:
+    """Changes with any edit to a package's modules, in whichever subfolder."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
 
 
 def _compile(key: str, emit: Callable[..., None], width: int) -> Any:

@@ -7,6 +7,7 @@ import numba
 import pytest
 
 from engine_support import run, sir
+from fastepi.compiler.cache import source_digest
 from fastepi.compiler.evaluator import Evaluator
 from fastepi.compiler.solver import Solver
 from fastepi_kernels.entry import SIGNATURE, kernel_body
@@ -83,3 +84,12 @@ def test_the_step_is_vector_code_with_no_library_call():
     packed = {"AVX-512": r"vfmadd\w+pd.*zmm", "AVX2": r"vfmadd\w+pd.*ymm", "NEON": r"fmla.*\.2d"}
     assert len(re.findall(packed.get(instruction_set(), "mulpd"), assembly)) > 200
     assert not re.search(r"fmadd\w*sd\b|\$_?(exp|log|sin|cos|pow)\b", assembly)
+
+
+def test_an_edit_in_a_subfolder_changes_the_name_of_every_kernel(tmp_path):
+    stepper = tmp_path / "ode" / "explicit.py"
+    stepper.parent.mkdir()
+    stepper.write_text("order = 5\n")
+    before = source_digest(tmp_path)
+    stepper.write_text("order = 8\n")
+    assert source_digest(tmp_path) != before
