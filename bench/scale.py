@@ -14,8 +14,8 @@ import time
 from pathlib import Path
 
 import fastepi
-from fastepi.ensemble.runner import RunOptions, run_ensemble
-from fastepi.ensemble.running.job import ChunkWork, Job
+from fastepi.ensemble.run.job import ChunkWork, Job
+from fastepi.ensemble.run.runner import RunOptions, run_ensemble
 
 WAVES = Path(__file__).resolve().parents[1] / "studies/sardar2022/waves.toml"
 # A shorter run than the wave study's 424 days keeps 10^7 members brief, and shows overheads more.

@@ -11,7 +11,7 @@ import numpy as np
 from SALib.analyze import sobol as salib
 
 import fastepi
-from fastepi.analysis.export import to_salib
+from fastepi.analysis.sensitivity.export import to_salib
 
 NAMES = [f"x{j}" for j in range(7)]
 G = " * ".join(f"(abs(4 * {name} - 2) + {j}) / {1 + j}" for j, name in enumerate(NAMES))

@@ -12,8 +12,8 @@ from fastepi.benchmarks.peers import Contender, installed
 from fastepi.benchmarks.problem import Problem
 from fastepi.benchmarks.race import race
 from fastepi.benchmarks.workloads import Array, Workload
-from fastepi.compiler.evaluator import Evaluator
 from fastepi.compiler.solver import Solver
+from fastepi.outputs.evaluator import Evaluator
 
 WORKLOAD = Workload(
     "seir_age: 16 groups, 365 days, total infections",

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import fsolve
 
 import fastepi
-from fastepi.compiler.evaluator import Evaluator
 from fastepi.compiler.solver import Solver
 from fastepi.model.loading import built_in_names
+from fastepi.outputs.evaluator import Evaluator
 
 SIDE, PEER_POINTS = 256, 1500
 AXES = {"beta2": [1e-8, 1e-7], "I0": [1, 300]}

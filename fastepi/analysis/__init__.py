@@ -1,1 +1,1 @@
-"""One file for each method."""
+"""Computing what a study asks for. Nothing here chooses a job or draws."""

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..compiler.evaluator import Evaluator
+from ..common.schema import normal_name, validate
 from ..compiler.failures import EXPLANATIONS
 from ..compiler.solver import Solver
 from ..errors import FastepiError, InputError, warn
-from ..model.array_values import labelled, select_values
-from ..model.document import normal_name, validate
+from ..model.core import Model
 from ..model.loading import ModelSource, load_model
-from ..model.model import Model
+from ..model.strata.values import labelled, select_values
+from ..outputs.evaluator import Evaluator
 
 if TYPE_CHECKING:
     import xarray as xr

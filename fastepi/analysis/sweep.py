@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.direct_outputs import DIRECT_OUTPUTS
-from ..ensemble.store import Store
+from ..ensemble.stored import Store
 from ..errors import InputError
-from ..model.expr import Expr, walk
-from ..model.parser import parse
-from .result import Result
+from ..expressions.graph import Expr, walk
+from ..expressions.parser import parse
+from ..outputs.direct import DIRECT_OUTPUTS
+from .findings import Result
 
 if TYPE_CHECKING:
     import pandas as pd

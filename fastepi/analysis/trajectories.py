@@ -13,21 +13,21 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StrictBool
 
 from .. import limits
-from ..compiler.evaluator import Evaluator
+from ..common.schema import Schema, Whole, place_of, validate
 from ..compiler.failures import EXPLANATIONS
 from ..data.reading import read_source
 from ..errors import FastepiError, InputError, located, unknown
-from ..model.document import Schema, Whole, place_of, validate
-from ..model.model import Model
-from ..model.parser import parse
-from .observations import credits, is_dated
-from .result import Result, jsonable
-from .scenarios import _by_stratum
+from ..expressions.parser import parse
+from ..model.core import Model
+from ..outputs.evaluator import Evaluator
+from .findings import Result, jsonable
+from .reductions import _by_stratum
+from .series.ranges import credits, is_dated
 from .simulation import SIMULATION_RTOL
 
 if TYPE_CHECKING:
-    from ..ensemble.runner import RunOptions
-    from ..ensemble.study import Study
+    from ..ensemble.run.runner import RunOptions
+    from ..study.spec import Study
 
 _TOTAL = re.compile(r"^\s*total\s*\(")
 

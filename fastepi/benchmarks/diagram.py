@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..report.style import COLOURS, drawn
+from ..report.figures.style import COLOURS, drawn
 from .race import Race, Trial
 
 _ORDER = ("fastepi", "heyoka", "CyRK", "numbalsoda", "diffrax", "libRoadRunner", "solve_ivp")

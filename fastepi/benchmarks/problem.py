@@ -12,8 +12,18 @@ import numpy as np
 from ..compiler.matrices import Matrices
 from ..compiler.rearrange import rearrange
 from ..compiler.timing import MIDDLE, analyse_timing
-from ..model.expr import ZERO, Expr, depending_on, evaluate, replace, substitute, sym, total, walk
-from ..model.parser import parse
+from ..expressions.graph import (
+    ZERO,
+    Expr,
+    depending_on,
+    evaluate,
+    replace,
+    substitute,
+    sym,
+    total,
+    walk,
+)
+from ..expressions.parser import parse
 from .workloads import Array, Workload
 
 _PYTHON = {

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastepi_kernels.system import Frame, System
+from fastepi_kernels.abi import Frame, System
 
 from ..compiler.cache import load_kernel
-from ..compiler.evaluator import Evaluator
 from ..compiler.solver import Solver
+from ..outputs.evaluator import Evaluator
 from .race import one_core
 from .workloads import Workload
 
@@ -28,8 +28,8 @@ class Roofline:
 
 
 def roofline(workload: Workload, method: str) -> Roofline:
-    from fastepi_kernels.peak import CHAINS, emit_peak
-    from fastepi_kernels.target import lane_count
+    from fastepi_kernels.flops import CHAINS, emit_peak
+    from fastepi_kernels.staging.target import lane_count
 
     outputs, solver = (
         {"counted": f"total({workload.counted})"},
@@ -59,9 +59,9 @@ def _count_flops(system: System, method: str) -> int:
     """In the optimised code's longest block, which is the step. A multiply-add counts as two."""
     import numba
 
-    from fastepi_kernels.entry import SIGNATURE, kernel_body
-    from fastepi_kernels.integrator import emit_integrator
-    from fastepi_kernels.target import lane_count
+    from fastepi_kernels.ode.integrator import emit_integrator
+    from fastepi_kernels.staging.entry import SIGNATURE, kernel_body
+    from fastepi_kernels.staging.target import lane_count
 
     body = kernel_body(lambda e, frame: emit_integrator(e, frame, system, method), lane_count())
     code = numba.cfunc(SIGNATURE)(lambda frame: body(frame)).inspect_llvm()

@@ -10,7 +10,7 @@ from .workloads import Workload
 
 
 def machine() -> str:
-    from fastepi_kernels.target import cpu, instruction_set, lane_count
+    from fastepi_kernels.staging.target import cpu, instruction_set, lane_count
 
     listing = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None

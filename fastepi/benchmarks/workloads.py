@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.core import Model
 from ..model.loading import load_model
-from ..model.model import Model
 
 Array = NDArray[np.float64]
 

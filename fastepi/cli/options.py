@@ -9,7 +9,7 @@ import typer
 from ..errors import InputError, located
 
 if TYPE_CHECKING:
-    from ..model.model import Model
+    from ..model.core import Model
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name or a path.")]
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A store's path or URL.")]

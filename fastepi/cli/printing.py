@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analysis.result import Result
+    from ..analysis.findings import Result
 
 _SECONDS_BETWEEN_LINES = 2.0
 

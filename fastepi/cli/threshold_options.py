@@ -11,7 +11,7 @@ from ..errors import InputError, located
 from .options import model_from
 
 if TYPE_CHECKING:
-    from ..model.model import Model
+    from ..model.core import Model
 
 InfectionOption = Annotated[
     list[str] | None,

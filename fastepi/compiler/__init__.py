@@ -1,1 +1,1 @@
-"""From a model and its outputs to a cached Numba kernel."""
+"""From a model and what to keep of its runs to a cached kernel."""

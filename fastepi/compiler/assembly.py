@@ -3,10 +3,10 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from fastepi_kernels.system import SPARSE_LIMIT, System, Tape
+from fastepi_kernels.abi import SPARSE_LIMIT, System, Tape
 
-from ..model.calculus import directional, jacobian
-from ..model.expr import (
+from ..expressions.derivatives import directional, jacobian
+from ..expressions.graph import (
     ONE,
     TIME,
     ZERO,
@@ -19,7 +19,7 @@ from ..model.expr import (
     walk,
     where,
 )
-from ..model.model import Model
+from ..model.core import Model
 from .lowering import lower
 from .magnitude import cancelling, opposed_terms
 from .matrices import Matrices

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fastepi_kernels
-from fastepi_kernels.system import Frame
+from fastepi_kernels.abi import Frame
 
 # Numba caches only functions that have a source file. `body` is the staged kernel.
 _SOURCE = "def kernel(frame):\n    body(frame)\n"
@@ -68,7 +68,7 @@ class Kernel:
 
 def load_kernel(emit: Callable[..., None], *contents: Any, live_values: int = 0) -> Kernel:
     """The kernel that `emit(emitter, frame, *contents)` writes; `contents` is plain data."""
-    from fastepi_kernels.target import lane_count
+    from fastepi_kernels.staging.target import lane_count
 
     width = lane_count(live_values)
     identity = repr((_toolchain(), width, emit.__name__, contents))
@@ -87,7 +87,7 @@ def _toolchain() -> str:
     import llvmlite
     import numba
 
-    from fastepi_kernels.target import cpu
+    from fastepi_kernels.staging.target import cpu
 
     digest = hashlib.sha256(repr((numba.__version__, llvmlite.__version__, cpu())).encode())
     digest.update(source_digest(Path(fastepi_kernels.__file__).parent))
@@ -103,8 +103,8 @@ def source_digest(package: Path) -> bytes:
 
 
 def _compile(key: str, emit: Callable[..., None], width: int) -> Any:
-    from fastepi_kernels.entry import kernel_body
-    from fastepi_kernels.jit import cached_kernel
+    from fastepi_kernels.staging.entry import kernel_body
+    from fastepi_kernels.staging.jit import cached_kernel
 
     # One folder to a key leaves one entry in Numba's index, so processes need no lock.
     path = cache_folder() / "kernels" / key / f"fastepi_kernel_{key}.py"

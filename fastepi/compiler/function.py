@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastepi_kernels.system import Frame
+from fastepi_kernels.abi import Frame
 
-from ..model.expr import Expr, sym
+from ..expressions.graph import Expr, sym
 from .cache import load_kernel
 from .lowering import lower
 
@@ -19,7 +19,7 @@ class CompiledFunction:
     """
 
     def __init__(self, exprs: Sequence[Expr], inputs: Sequence[str]) -> None:
-        from fastepi_kernels.evaluator import emit_evaluator
+        from fastepi_kernels.functions import emit_evaluator
 
         places = {sym(name): ("p", i) for i, name in enumerate(inputs)}
         self._inputs, self._outputs = len(inputs), len(exprs)

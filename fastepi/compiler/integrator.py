@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastepi_kernels.abi import SPARSE_LIMIT, Frame, Setting
 from fastepi_kernels.status import Status
-from fastepi_kernels.system import SPARSE_LIMIT, Frame, Setting
 
-from ..model.model import Model
+from ..model.core import Model
 from .assembly import assemble
 from .cache import load_kernel
 from .matrices import pack
@@ -107,7 +107,7 @@ class _Pass:
     """One method's kernel, with the arguments that do not change between runs."""
 
     def __init__(self, owner: Integrator, method: str) -> None:
-        from fastepi_kernels.integrator import METHODS, emit_integrator
+        from fastepi_kernels.ode.integrator import METHODS, emit_integrator
 
         solver = owner.solver
         assembly = assemble(owner.model, owner.reducers, owner.varied, method == "rosenbrock")

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fastepi_kernels.system import Tape
+from fastepi_kernels.abi import Tape
 
-from ..model.expr import Expr, walk
+from ..expressions.graph import Expr, walk
 from .matrices import Matrices
 from .rearrange import simple_power
 

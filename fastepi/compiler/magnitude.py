@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ..model.expr import ZERO, Expr, build, depending_on, sym, walk, where
+from ..expressions.graph import ZERO, Expr, build, depending_on, sym, walk, where
 
 
 def magnitude(x: Expr, states: Iterable[str]) -> Expr:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastepi_kernels.system import MATRIX_ROW_BLOCK
+from fastepi_kernels.abi import MATRIX_ROW_BLOCK
 
-from ..model.expr import ONE, ZERO, Expr, build, evaluate, node, walk
+from ..expressions.graph import ONE, ZERO, Expr, build, evaluate, node, walk
 
 SMALLEST_SIDE = 6
 _MOST_TERMS = 16

@@ -7,7 +7,7 @@ coefficient is then computed once a member. Only rounding changes.
 from collections import Counter
 from collections.abc import Sequence
 
-from ..model.expr import ONE, ZERO, Expr, build, node, walk
+from ..expressions.graph import ONE, ZERO, Expr, build, node, walk
 from .matrices import SMALLEST_SIDE, Matrices
 
 Sum = dict[Expr, Expr]  # a changing term (or ONE) -> its constant coefficient

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from ..model.expr import TIME, Expr, build, const, replace, sym, where
+from ..expressions.graph import TIME, Expr, build, const, replace, sym, where
 
 Item = TypeVar("Item")
 

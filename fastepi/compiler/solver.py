@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ..model.document import Number, Schema, Whole
+from ..common.schema import Number, Schema, Whole
 
 DEFAULT_RTOL = 1e-6
 TIGHTEST_RTOL = 1e-14

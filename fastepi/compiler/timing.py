@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..model.expr import COMPARISONS, ONE, TIME, ZERO, Expr, depending_on, replace, sym, walk
-from ..model.lines import CORNERS, Line, gaps, lines_of
+from ..expressions.graph import COMPARISONS, ONE, TIME, ZERO, Expr, depending_on, replace, sym, walk
+from ..expressions.lines import CORNERS, Line, gaps, lines_of
 
 MIDDLE = sym("#middle")
 # Through these, a function of time stays as plain to a step as it was.

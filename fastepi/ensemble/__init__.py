@@ -1,1 +1,1 @@
-"""Studies, designs, tasks, the store and queries."""
+"""A study's members in a store: running them, and asking about them."""

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .storage.header import FORMAT_VERSION
-from .storage.identity import design_of
-from .store import Store
+from ..store.header import FORMAT_VERSION
+from ..study.identity import design_of
+from .stored import Store
 
 
 def overview(store: Store, verify: bool) -> dict[str, Any]:

@@ -3,10 +3,10 @@
 import dataclasses
 from collections.abc import Collection, Mapping
 
-from .expr import Expr, sym
-from .strata import scaled_array
+from ..expressions.graph import Expr, sym
+from ..expressions.text import to_text
+from .strata.dimensions import scaled_array
 from .structure import Structure, Value
-from .text import to_text
 
 
 def apply_changes(

@@ -6,16 +6,16 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
+from ..common.schema import place_of
 from ..errors import InputError, located
-from .array_values import declared_names
-from .document import place_of
-from .expr import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols, walk
-from .indexing import scalar
+from ..expressions.graph import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols, walk
+from ..expressions.text import to_text
 from .reader import in_order
-from .scope import Scope
-from .strata import Strata, scaled_array, split_name
+from .strata.dimensions import Strata, scaled_array, split_name
+from .strata.indexing import scalar
+from .strata.scope import Scope
+from .strata.values import declared_names
 from .structure import Structure, Value
-from .text import to_text
 
 
 class Equations:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from ..common.schema import place_of
 from ..errors import InputError, located
-from .document import place_of
-from .indexing import Field, is_outside, require_inside
 from .schema import FlowEntry
-from .scope import Scope
-from .strata import Dims
+from .strata.dimensions import Dims
+from .strata.indexing import Field, is_outside, require_inside
+from .strata.scope import Scope
 from .structure import Flow
 
 End = tuple[Field, float]  # some states, and what one unit of the flow adds to each

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .calculus import derivative
-from .expr import ZERO, Expr, const, evaluate, substitute, sym, symbols, total
-from .model import Model
+from ..expressions.derivatives import derivative
+from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols, total
+from .core import Model
 
 Mask = NDArray[np.bool_]
 

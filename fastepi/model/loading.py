@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
+from ..common.toml import read_toml
 from ..errors import InputError, unknown
-from .document import read_toml
-from .model import Model
+from .core import Model
 
 ModelSource = Model | str | PathLike[str]
-_BUILT_IN = Path(__file__).parent.parent / "models"
+_BUILT_IN = Path(__file__).parent / "builtin"
 _BEFORE_XML = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"  # byte-order marks and blanks
 
 

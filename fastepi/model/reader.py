@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import limits
+from ..common.schema import place_of, validate
 from ..errors import InputError, located, unknown
-from .array_values import assigned, spread
-from .document import place_of, validate
-from .expr import Expr, symbols
+from ..expressions.graph import Expr, symbols
+from ..expressions.parser import check_name, parse
 from .flows import read_flow
-from .indexing import Field, is_outside, without_labels
-from .parser import check_name, parse
 from .schema import EventEntry, ModelFile, ParameterEntry, StateEntry
-from .scope import Scope
 from .stages import split_stages, stage_names
-from .strata import Dims, Strata, read_dimensions, split_name
+from .strata.dimensions import Dims, Strata, read_dimensions, split_name
+from .strata.indexing import Field, is_outside, without_labels
+from .strata.scope import Scope
+from .strata.values import assigned, spread
 from .structure import Event, Flow, Structure, Value
 
 

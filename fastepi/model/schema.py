@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from .document import Bounds, Formula, Number, Schema, Whole
+from ..common.schema import Bounds, Formula, Number, Schema, Whole
 
 Mark = Literal["assumed", "corrected", "derived", "tuned"]
 

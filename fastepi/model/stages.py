@@ -9,10 +9,10 @@ import dataclasses
 from collections.abc import Collection, Mapping
 
 from .. import limits
+from ..common.schema import place_of
 from ..errors import InputError
-from .document import place_of
-from .expr import ONE, ZERO, Expr, build, node, sym, total, walk, where
-from .strata import split_name, with_subscript
+from ..expressions.graph import ONE, ZERO, Expr, build, node, sym, total, walk, where
+from .strata.dimensions import split_name, with_subscript
 from .structure import Event, Flow, Structure
 
 Stages = Mapping[str, tuple[str, ...]]

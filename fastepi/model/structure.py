@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .expr import Expr
-from .strata import Strata
+from ..expressions.graph import Expr
+from .strata.dimensions import Strata
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..analysis.published import COLUMNS
+from ..study.published import COLUMNS
 from .files import PAGE_MARK, ReportFiles
-from .markup import folded, grid, link, paragraph
+from .html import folded, grid, link, paragraph
 from .page import _POLICY
 
 _ROWS_UNFOLDED = 16

@@ -10,8 +10,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ..analysis.published import COLUMNS, DIFFERS
 from ..errors import InputError
+from ..study.published import COLUMNS, DIFFERS
 from .files import _replace
 
 BEGIN, END = "<!-- fastepi compare -->", "<!-- end of fastepi compare -->"

@@ -8,12 +8,12 @@ from os import PathLike
 from pathlib import Path
 
 from .._version import __version__
-from ..analysis.result import Result
-from ..ensemble.study import Study
+from ..analysis.findings import Result
+from ..study.spec import Study
 from . import study_parts
 from .files import PAGE_MARK, ReportFiles
-from .markup import paragraph, section_body
-from .model_part import model_part
+from .html import paragraph, section_body
+from .model.part import model_part
 
 # The page loads nothing and runs nothing, whatever text it holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

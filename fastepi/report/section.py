@@ -19,7 +19,7 @@ class Plot:
     size: tuple[float, float] = (7.0, 4.0)  # inches
 
     def figure(self) -> Figure:
-        from .style import drawn
+        from .figures.style import drawn
 
         return drawn(self.draw, self.size)
 

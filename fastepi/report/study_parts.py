@@ -8,11 +8,11 @@ from importlib import metadata
 from typing import Any
 
 from .._version import __version__
-from ..analysis.result import Result
-from ..ensemble.store import Store
-from ..ensemble.study import Study
+from ..analysis.findings import Result
+from ..ensemble.stored import Store
 from ..errors import shorten
-from .markup import grid, paragraph
+from ..study.spec import Study
+from .html import grid, paragraph
 
 _LIBRARIES = ("numpy", "scipy", "numba", "SALib")
 _SHOWN_ELSEWHERE = ("title", "about", "vary", "outputs", "published")

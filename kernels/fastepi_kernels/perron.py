@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 
-from .emitter import Emitter, Memory, Scalars
-from .lanes import Int, Lanes, Mask
-from .system import Frame, Tape
-from .tape import Player
+from .abi import Frame, Tape
+from .staging.emitter import Emitter, Memory, Scalars
+from .staging.lanes import Int, Lanes, Mask
+from .staging.tape import Player
 
 _GAP = 1e-12  # between the bounds, relative
 _MOST_STEPS = 24

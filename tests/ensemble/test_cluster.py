@@ -16,11 +16,11 @@ import xarray as xr
 from distributed import Client
 
 import fastepi
-from ensemble.support import files, make_study, run, run_partly, wait_for, write_study
 from fastepi import FastepiError, FastepiWarning, InputError
-from fastepi.ensemble.running import cluster as cluster_module
-from fastepi.ensemble.storage import lock
-from fastepi.ensemble.storage.folder import open_folder
+from fastepi.ensemble.run import cluster as cluster_module
+from fastepi.store import lock
+from fastepi.store.folder import open_folder
+from support.stores import files, make_study, run, run_partly, wait_for, write_study
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 pytestmark = pytest.mark.xdist_group("cluster")

@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 
 import fastepi
-from ensemble.support import make_study, run, run_partly
 from fastepi import FastepiWarning, InputError
-from fastepi.ensemble.querying import summaries
-from fastepi.ensemble.querying.export import write_table
+from fastepi.common.tables import write_table
+from fastepi.ensemble.query import summaries
+from support.stores import make_study, run, run_partly
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,9 @@ import pytest
 import xarray as xr
 
 import fastepi
-from ensemble.support import (
+from fastepi import FastepiError, FastepiWarning, InputError
+from fastepi.outputs.evaluator import Evaluator
+from support.stores import (
     MODEL,
     assert_untouched,
     files,
@@ -28,8 +30,6 @@ from ensemble.support import (
     wait_for,
     write_study,
 )
-from fastepi import FastepiError, FastepiWarning, InputError
-from fastepi.compiler.evaluator import Evaluator
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 import pytest
 
 import fastepi
-from fastepi.model.parser import parse
-from fastepi.report import mathml
-from fastepi.report.diagram import flow_diagram
+from fastepi.expressions.parser import parse
 from fastepi.report.files import ReportFiles
-from fastepi.report.model_part import model_part
+from fastepi.report.model import mathml
+from fastepi.report.model.diagram import flow_diagram
+from fastepi.report.model.part import model_part
 
 MODELS = ["khajanchi2021", "pal2022", "sardar2022", "srivastav2021", "upadhyay2022"]
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import fastepi
+from fastepi.report.figures.panels import panel_plots
 from fastepi.report.files import ReportFiles, to_csv
-from fastepi.report.panels import panel_plots
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
 MARKUP = "<script>document.title='ran'</script><img src=x onerror=\"document.title='ran'\">$\\x$"

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...ensemble.runner import RunOptions
-from ...ensemble.study import Study, load_study
+from ...ensemble.run.runner import RunOptions
 from ...errors import InputError, warn
 from ...model.loading import ModelSource
+from ...study.spec import Study, load_study
 from .mesh import Mesh
 from .problem import _Table, read_problem
 

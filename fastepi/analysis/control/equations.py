@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...compiler.function import CompiledFunction
 from ...compiler.timing import MIDDLE, analyse_timing
-from ...model.calculus import _rule
-from ...model.expr import (
+from ...expressions.derivatives import _rule
+from ...expressions.graph import (
     COMPARISONS,
     ONE,
     TIME,

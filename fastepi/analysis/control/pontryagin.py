@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from fastepi_kernels.shooting.sweeps import RATES, RATES_PULLBACK
+from fastepi_kernels.adjoint import RATES, RATES_PULLBACK
 
-from ...model.expr import ZERO, Expr, depending_on, evaluate, replace, sym, walk
+from ...expressions.graph import ZERO, Expr, depending_on, evaluate, replace, sym, walk
 from .equations import Equations
 from .mesh import Array, Mesh
 from .shooting import Path

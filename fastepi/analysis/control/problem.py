@@ -7,15 +7,15 @@ from typing import Any
 
 from pydantic import Field
 
-from ...ensemble.scenarios import read_day, with_factors
-from ...ensemble.study import Study
+from ...common.schema import Bounds, Number, Schema, Whole, place_of, validate
 from ...errors import InputError, located, unknown
-from ...model.document import Bounds, Number, Schema, Whole, place_of, validate
-from ...model.expr import ZERO, Expr, evaluate, substitute, sym, symbols, total
-from ...model.model import Model
-from ...model.parser import parse
+from ...expressions.graph import ZERO, Expr, evaluate, substitute, sym, symbols, total
+from ...expressions.parser import parse
+from ...expressions.text import to_text
+from ...interventions.schedule import read_day, with_factors
+from ...model.core import Model
 from ...model.stepping import stepped
-from ...model.text import to_text
+from ...study.spec import Study
 
 
 class _Table(Schema):

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastepi_kernels.shooting.sweeps import JUMP
+from fastepi_kernels.adjoint import JUMP
 
-from ...compiler.evaluator import Evaluator, OutputSpec
 from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
 from ...compiler.timing import MIDDLE
-from ...ensemble.scenarios_model import with_schedules
 from ...errors import FastepiError
-from ...model.expr import TIME, ZERO, Expr, const, evaluate, replace, substitute, sym, where
-from ...model.model import Model
+from ...expressions.graph import TIME, ZERO, Expr, const, evaluate, replace, substitute, sym, where
+from ...interventions.model import with_schedules
+from ...model.core import Model
 from ...model.structure import Value
+from ...outputs.evaluator import Evaluator, OutputSpec
 from .equations import Equations, lift
 from .mesh import Array, Mesh
 from .problem import Problem

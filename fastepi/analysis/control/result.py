@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...compiler.evaluator import OutputSpec
-from ..result import Result, jsonable
-from ..scenarios import _by_stratum
+from ...outputs.evaluator import OutputSpec
+from ..findings import Result, jsonable
+from ..reductions import _by_stratum
 from .mesh import Array
 from .optimiser import Optimum
 from .problem import Problem

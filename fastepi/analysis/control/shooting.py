@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastepi_kernels.shooting import sweeps
-from fastepi_kernels.system import Frame
-from fastepi_kernels.tableaux import TSIT5
+from fastepi_kernels import adjoint as sweeps
+from fastepi_kernels.abi import Frame
+from fastepi_kernels.ode.tableaux import TSIT5
 
 from .equations import Equations
 from .mesh import Array, Mesh

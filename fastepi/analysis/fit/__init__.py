@@ -6,13 +6,13 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from ...ensemble.runner import RunOptions
-from ...ensemble.store import StorePath
-from ...ensemble.study import Study, load_study
+from ...ensemble.run.runner import RunOptions
+from ...ensemble.stored import StorePath
 from ...errors import InputError
 from ...model.loading import ModelSource
-from .job import run_study
+from ...study.spec import Study, load_study
 from .result import Fit
+from .run import run_study
 from .settings import Settings
 
 __all__ = ["Fit", "fit", "run_study"]
@@ -52,7 +52,7 @@ def fit(
 
 
 def _is_study_file(path: Path) -> bool:
-    from ...model.document import read_toml
+    from ...common.toml import read_toml
 
     return (
         path.suffix == ".toml" and path.is_file() and bool({"model", "fit"} & set(read_toml(path)))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .noise import Noise, increments
-from .observations import Observations, Observed
 from .problem import Problem
 from .settings import Array
+from .targets import Observations, Observed
 
 _SAMPLES = 4000  # simulated observations behind each band
 _MOST_VALUES = 2**23

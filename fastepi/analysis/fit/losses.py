@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.expr import Expr, build
-from .observations import Observed
+from ...expressions.graph import Expr, build
 from .settings import Array
+from .targets import Observed
 
 # Added to every mean, so that a count where the model has none costs much, but not everything.
 FLOOR = 1e-10

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .losses import SIZES, means, negative_binomial
-from .observations import Observed
 from .problem import Problem
 from .search import Candidates
 from .settings import Array
+from .targets import Observed
 
 _FEWEST_TO_TEST = 20  # values needed to tell a pattern in the residuals from chance
 _LEAST_FREEDOM = 8.0

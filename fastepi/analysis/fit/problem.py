@@ -9,21 +9,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...compiler.direct_outputs import DirectContext
 from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
-from ...compiler.outputs import Outputs
 from ...compiler.reducers import Reducers, slot
 from ...compiler.solver import Solver
-from ...ensemble.runner import RunOptions
+from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
-from ...model.expr import ZERO, Expr, const, replace, symbols, total, where
-from ...model.model import Model
-from ...model.parser import parse
+from ...expressions.graph import ZERO, Expr, const, replace, symbols, total, where
+from ...expressions.parser import parse
+from ...model.core import Model
 from ...model.structure import Value
+from ...outputs.direct import DirectContext
+from ...outputs.resolve import Outputs
 from .losses import Loss, kernel_term
-from .observations import TOTAL, Observed
 from .settings import Array, Space
+from .targets import TOTAL, Observed
 
 Outcome = TypeVar("Outcome")
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from ...ensemble.store import Store
-from ...model.model import Model
-from ..result import Result, jsonable
+from ...ensemble.stored import Store
+from ...model.core import Model
+from ..findings import Result, jsonable
 from .identifiability import Diagnosis
-from .observations import Observations
 from .settings import Array, Settings, Space
+from .targets import Observations
 
 _FORECAST_ROWS_PRINTED = 31
 

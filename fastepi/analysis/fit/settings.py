@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from ... import limits
-from ...ensemble.distributions import read_distribution
-from ...ensemble.study import Study
+from ...common.schema import Number, Schema, Whole, place_of, validate
 from ...errors import InputError
-from ...model.document import Number, Schema, Whole, place_of, validate
-from ...model.model import Model
+from ...model.core import Model
+from ...study.distributions import read_distribution
+from ...study.spec import Study
 
 Array = NDArray[np.float64]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import roadrunner
 
-from ...model.model import Model
+from ...expressions.text import to_text
+from ...model.core import Model
 from ...model.sbml import to_sbml
-from ...model.text import to_text
 from ..problem import Problem
 from ..workloads import Array
 from . import ABSOLUTE, Contender, Run

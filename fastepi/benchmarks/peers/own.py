@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...compiler.evaluator import Evaluator
 from ...compiler.solver import Solver
+from ...outputs.evaluator import Evaluator
 from ..problem import Problem
 from . import ABSOLUTE, Contender, Run
 

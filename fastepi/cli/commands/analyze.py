@@ -33,7 +33,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print a store's sensitivity indices, with intervals."""
-    from ...analysis.ensemble import analyze
+    from ...analysis.suite import analyze
 
     result = analyze(
         store,

@@ -27,7 +27,7 @@ def command(
 
     import pandas as pd
 
-    from ...analysis.result import jsonable
+    from ...analysis.findings import jsonable
     from ...benchmarks.peers import PEERS, installed
     from ...benchmarks.race import race
     from ...benchmarks.roofline import roofline

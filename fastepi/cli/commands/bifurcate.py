@@ -28,8 +28,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Follow the equilibria along a parameter, and print where they change."""
-    from ...analysis.bifurcation import DiagramKeys, diagram
-    from ...analysis.threshold_keys import argument_keys
+    from ...analysis.thresholds.bifurcation import DiagramKeys, diagram
+    from ...analysis.thresholds.keys import argument_keys
 
     if figure and figure.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"expected a .png, .svg or .pdf file, got {str(figure)!r}", "--figure")

@@ -39,13 +39,13 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run or resume, and print each published value, fastepi's value and a verdict."""
-    from ...analysis.published import as_frame
-    from ...analysis.result import jsonable
-    from ...api import compare_study
-    from ...ensemble.runner import RunOptions
-    from ...folders import DONE, run_folder
+    from ...analysis.findings import jsonable
+    from ...ensemble.run.runner import RunOptions
+    from ...jobs.execute import compare_study
+    from ...jobs.folder import DONE, run_folder
     from ...report.files import to_csv
     from ...report.markdown import around_marks, to_markdown, write_into
+    from ...study.published import as_frame
 
     if markdown + csv + as_json + bool(into) > 1:
         raise InputError("choose one of --markdown, --into, --csv and --json")

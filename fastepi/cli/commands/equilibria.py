@@ -12,6 +12,6 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print every equilibrium and its stability."""
-    from ...analysis.equilibria import equilibria
+    from ...analysis.thresholds.equilibria import equilibria
 
     print_result(equilibria(marked_model(model, preset, settings, infections), time=time), as_json)

@@ -15,8 +15,8 @@ def command(
     ] = None,
 ) -> None:
     """Write a store's problem, X and Y as the files that SALib reads."""
-    from ...analysis.export import write_salib
-    from ...ensemble.store import open_store
+    from ...analysis.sensitivity.export import write_salib
+    from ...ensemble.stored import open_store
 
     opened = open_store(store)
     for path in write_salib(opened, folder, outputs or opened.outputs):

@@ -58,8 +58,8 @@ def command(
 ) -> None:
     """Show what a store holds, how far its run got, and whether it is sound."""
     from ...ensemble.overview import overview
-    from ...ensemble.running.planning import size_text
-    from ...ensemble.store import open_store
+    from ...ensemble.run.planning import size_text
+    from ...ensemble.stored import open_store
 
     facts = overview(open_store(store), verify)
     if as_json:

@@ -3,7 +3,7 @@ from ..options import ModelArgument, PresetOption, SetOption, assignments, model
 
 def command(model: ModelArgument, preset: PresetOption = None, settings: SetOption = None) -> None:
     """Print a starter study of a model, to save and run."""
-    from ...ensemble.starter import starter_study
+    from ...study.starter import starter_study
 
     loaded = model_from(model, preset, settings)
     print(starter_study(loaded, model, preset, assignments("--set", settings)), end="")

@@ -52,10 +52,10 @@ def command(
     ] = None,
 ) -> None:
     """Print a store's matching members as CSV, or count, summarise or re-simulate them."""
-    from ...ensemble.querying.export import columns_of, write_table
-    from ...ensemble.querying.resimulation import Resimulation
-    from ...ensemble.querying.terms import listed
-    from ...ensemble.store import open_store
+    from ...common.tables import columns_of, write_table
+    from ...ensemble.query.resimulation import Resimulation
+    from ...ensemble.query.terms import listed
+    from ...ensemble.stored import open_store
 
     if count and by:
         raise InputError("leave out --count: a summary by groups counts each of them", "--by")

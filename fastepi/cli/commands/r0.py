@@ -33,8 +33,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print the reproduction number, with its formula, parts and elasticities."""
-    from ...analysis.reproduction import Questions, Setting, answer
-    from ...analysis.threshold_keys import argument_keys
+    from ...analysis.thresholds.keys import argument_keys
+    from ...analysis.thresholds.reproduction import Questions, Setting, answer
 
     loaded = marked_model(model, preset, settings, infections)
     asked = {"critical": ranges("--critical", critical or []), "nearest": nearest}

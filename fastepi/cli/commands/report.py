@@ -4,7 +4,7 @@ from ..printing import tell
 
 def command(store: StoreArgument) -> None:
     """Write a store's HTML report again, and print its path."""
-    from ...analysis.ensemble import for_report
+    from ...analysis.suite import for_report
     from ...report.page import write_report
 
     result = for_report(store)

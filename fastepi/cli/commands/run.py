@@ -9,7 +9,7 @@ from ..options import JsonOption
 from ..printing import print_result, print_table, progress_display, tell
 
 if TYPE_CHECKING:
-    from ...ensemble.runner import RunOptions
+    from ...ensemble.run.runner import RunOptions
 
 
 def command(
@@ -41,7 +41,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run or resume a study or a folder, print the results and write the reports."""
-    from ...ensemble.runner import RunOptions
+    from ...ensemble.run.runner import RunOptions
 
     options = RunOptions(workers=workers, client=scheduler, overwrite=overwrite)
     try:
@@ -57,7 +57,7 @@ def command(
 def _run_folder(
     path: Path, store: str | None, options: "RunOptions", report: bool, quick: bool, as_json: bool
 ) -> None:
-    from ...folders import run_folder
+    from ...jobs.folder import run_folder
 
     folder = run_folder(path, store, options, report, quick, tell)
     print_result(folder, as_json)
@@ -70,10 +70,10 @@ def _run_folder(
 def _run_study(
     path: Path, store: str | None, options: "RunOptions", report: bool, quick: bool, as_json: bool
 ) -> None:
-    from ...analysis import published
-    from ...analysis.quick import NOTE
-    from ...api import execute
-    from ...ensemble.study import load_study
+    from ...jobs.execute import execute
+    from ...jobs.quick import NOTE
+    from ...study import published
+    from ...study.spec import load_study
 
     study = load_study(path)
     with progress_display() as progress:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...errors import InputError, located, shorten, unknown
-from ..expr import ONE, ZERO, Expr, const, sym, symbols, total
-from ..parser import RESERVED, check_name
+from ...expressions.graph import ONE, ZERO, Expr, const, sym, symbols, total
+from ...expressions.parser import RESERVED, check_name
 from .math_reading import MathReader
 from .names import Names
 from .network import Network, SbmlEvent

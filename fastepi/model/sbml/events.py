@@ -4,7 +4,18 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from ...errors import InputError, located
-from ..expr import ONE, TIME, ZERO, Expr, build, evaluate, replace, sym, symbols, where
+from ...expressions.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    evaluate,
+    replace,
+    sym,
+    symbols,
+    where,
+)
 from .network import Network, SbmlEvent
 from .triggers import Firing, Moment, both, firings, negated
 

@@ -6,7 +6,7 @@ from functools import partial, reduce
 from itertools import pairwise
 
 from ...errors import InputError
-from ..expr import ONE, ZERO, Expr, build, const, where
+from ...expressions.graph import ONE, ZERO, Expr, build, const, where
 
 exp, log, sqrt, sin, cos, tanh, floor, size = (
     partial(build, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "abs")

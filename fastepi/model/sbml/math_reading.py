@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, unknown
-from ..expr import ONE, TIME, ZERO, Expr, const, substitute, sym
+from ...expressions.graph import ONE, TIME, ZERO, Expr, const, substitute, sym
 from .functions import apply
 from .source import require_libsbml
 

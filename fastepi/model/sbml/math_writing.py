@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from ..expr import COMPARISONS, ONE, TIME, ZERO, Expr, node
+from ...expressions.graph import COMPARISONS, ONE, TIME, ZERO, Expr, node
 from .names import MATHML
 
 _TAGS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import InputError
-from ..expr import Expr, replace, sym, symbols
+from ...expressions.graph import Expr, replace, sym, symbols
 from .names import Names
 
 

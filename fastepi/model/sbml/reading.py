@@ -4,9 +4,9 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from ...common.schema import validate
 from ...errors import InputError, located, warn
-from ..document import validate
-from ..model import Model
+from ..core import Model
 from ..schema import ModelFile
 from .elements import read_network
 from .events import drop_observers

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..expr import ZERO, Expr, evaluate
-from ..model import Model
+from ...expressions.graph import ZERO, Expr, evaluate
+from ..core import Model
 
 _SAMPLES = 256
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...errors import InputError
-from ..expr import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
+from ...expressions.graph import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
+from ...expressions.text import to_text
 from ..stepping import MARK, NOW
-from ..text import to_text
 from .events import Timeline, schedule
 from .names import Names
 from .network import Network

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 from ...errors import InputError
-from ..expr import COMPARISONS, ONE, ZERO, Expr, build, replace, symbols, walk, where
-from ..lines import Line, crossing, gaps, lines
+from ...expressions.graph import COMPARISONS, ONE, ZERO, Expr, build, replace, symbols, walk, where
+from ...expressions.lines import Line, crossing, gaps, lines
 from .network import SbmlEvent
 
 _BEFORE, _AT, _AFTER = -1, 0, 1

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..expr import (
+from ...expressions.graph import (
     COMPARISONS,
     TIME,
     ZERO,
@@ -23,8 +23,8 @@ from ..expr import (
     symbols,
     walk,
 )
-from ..lines import CORNERS, crossing, gaps, lines
-from ..model import Model
+from ...expressions.lines import CORNERS, crossing, gaps, lines
+from ..core import Model
 from ..structure import Event, Flow, Value
 from .math_writing import mathml
 from .names import CORE, OURS, XHTML, Names, as_id, is_id

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...analysis.bifurcation.result import Bifurcations
+    from ...analysis.thresholds.bifurcation.result import Bifurcations
 
 _MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D", "border": "^"}
 _LINES: dict[bool, tuple[str, Any, str]] = {

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...analysis.control.result import OptimalControl
-from ...analysis.scenarios import _by_stratum
+from ...analysis.reductions import _by_stratum
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 from .scenarios import _layout, _panels
 
 _MOST_PANELS = 12

@@ -8,11 +8,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analysis.curves import Curve, CurveResult
-from ...analysis.observations import credits, is_dated
+from ...analysis.series.curves import Curve, CurveResult
+from ...analysis.series.ranges import credits, is_dated
+from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..series_axes import count_ticks, panels, panels_size, time_axis
-from ..style import COLOURS
 
 
 def _place(curve: Curve, axes: Axes, x: np.ndarray) -> np.ndarray:

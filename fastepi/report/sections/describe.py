@@ -10,11 +10,11 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analysis.describe import Description
-from ...analysis.observations import credits, follows
+from ...analysis.series.describe import Description
+from ...analysis.series.ranges import credits, follows
+from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..series_axes import count_ticks, panels, panels_size, time_axis
-from ..style import COLOURS
 
 _LARGEST_GROWTH = 4  # drawn; early ratios of tiny counts would flatten the rest
 

@@ -13,7 +13,7 @@ from ..section import Plot, Section, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...analysis.equilibria import Equilibria
+    from ...analysis.thresholds.equilibria import Equilibria
 
 
 def sections(result: Equilibria) -> list[Section]:

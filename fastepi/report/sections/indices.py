@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.indices import Array, Estimate, Indices
-from ...analysis.sobol import SobolIndices
+from ...analysis.sensitivity.indices import Array, Estimate, Indices
+from ...analysis.sensitivity.sobol import SobolIndices
 from ...errors import shorten
-from ..panels import Panel, key, panel_plots
+from ..figures.panels import Panel, key, panel_plots
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

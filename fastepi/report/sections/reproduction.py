@@ -5,14 +5,14 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ...analysis.reproduction.result import Reproduction
+    from ...analysis.thresholds.reproduction.result import Reproduction
 
 _MOST_BARS = 30
 

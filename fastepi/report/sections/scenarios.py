@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analysis.scenarios import Scenarios, _reduction
+from ...analysis.reductions import Scenarios, _reduction
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 
 _MOST_PLOTS = 24
 _CURVES_A_PANEL = 6

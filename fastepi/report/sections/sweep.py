@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib import colormaps, colors, lines, patches, ticker
 from matplotlib.cm import ScalarMappable
 
-from ...compiler.dynamics.fates import describe_fate
+from ...steady.long_run_codes import describe_fate
+from ..figures.style import COLOURS
 from ..section import Plot, Section, Table
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator
 
 from ...errors import shorten
-from ..panels import key, panel_plots
+from ..figures.panels import key, panel_plots
+from ..figures.series_axes import time_axis
+from ..figures.style import COLOURS
 from ..section import Section, Table
-from ..series_axes import time_axis
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.indices import Array, Estimate
-from ...analysis.uncertainty import Uncertainty
-from ..panels import Panel, key, panel_plots
+from ...analysis.sensitivity.indices import Array, Estimate
+from ...analysis.sensitivity.uncertainty import Uncertainty
+from ..figures.panels import Panel, key, panel_plots
+from ..figures.style import COLOURS
 from ..section import Section, Table
-from ..style import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

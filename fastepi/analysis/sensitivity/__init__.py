@@ -1,0 +1,1 @@
+"""How the outputs of a stored ensemble vary, and which parameters drive them."""

@@ -1,0 +1,155 @@
+"""Partial rank correlation coefficients, after Marino, Hogue, Ray and Kirschner (2008)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...ensemble.stored import Store, StorePath
+from .indices import Array, Estimate, Indices
+from .sample import Mask, Refused, Sample, Spread, opened
+from .settings import Settings
+
+_CORRECTIONS = {
+    "holm": "adjusted by Holm's method",
+    "bonferroni": "adjusted by Bonferroni's method",
+    "fdr": "adjusted for the false discovery rate (Benjamini and Hochberg)",
+    "none": "not adjusted",
+}
+_DRAWS_PER_PARAMETER = 10
+_VALUES_AT_ONCE = 2**20
+# Not monotone: the mean rank both rises and falls by this many standard errors, and deviations.
+_TURN_ERRORS = 4.0
+_TURN_SIZE = 0.1
+
+
+def prcc(
+    store: Store | StorePath,
+    *,
+    outputs: str | Sequence[str] | None = None,
+    confidence: float | None = None,
+    dummy: bool | None = None,
+    correction: str | None = None,
+    max_failed: float | None = None,
+) -> Indices:
+    """The index `prcc`, with intervals and the columns `p_value`, `p_adjusted` and `monotone`.
+
+    A keyword that is left out takes its value from the study's `[analysis]` table.
+    """
+    given = opened(
+        store,
+        outputs=outputs,
+        confidence=confidence,
+        dummy=dummy,
+        correction=correction,
+        max_failed=max_failed,
+    )
+    return compute(*given)._warned()
+
+
+def compute(store: Store, settings: Settings) -> Indices:
+    sample = Sample(store, "prcc", settings)
+    names, x = sample.inputs()
+    if len(x) < len(names) + 3:
+        raise Refused(
+            f"{store.path}: n = {len(x)} is too small for the PRCC of {len(names)} parameters; "
+            f"use at least {_DRAWS_PER_PARAMETER * (len(names) + 3)}"
+        )
+    estimates = []
+    for name, layout in sample.layouts.items():
+        estimate = Estimate.undefined(layout, "prcc", names)
+        p, monotone = estimate.value.copy(), np.ones(estimate.value.shape, bool)
+        for columns, kept, y in sample.slabs(name):
+            usable = sample.usable(name, columns, Spread.of(y, len(y)), len(x), "members")
+            if len(y) < _DRAWS_PER_PARAMETER * (len(names) + 3):
+                text = f"n = {len(y)} is too small for a reliable PRCC; raise n in [design]"
+                sample.remark(name, columns[usable], text)
+            if len(y) < len(names) + 3 or not usable.any():
+                continue
+            ranks, places = _ranks(x[kept]), np.flatnonzero(usable)
+            for part in np.array_split(
+                places, -(-len(places) // max(_VALUES_AT_ONCE // len(y), 1))
+            ):
+                at = columns[part]
+                r, freedom, monotone[:, at] = _partial(ranks, _ranks(y[:, part]))
+                estimate.value[:, at] = r
+                estimate.low[:, at], estimate.high[:, at], p[:, at] = _test(r, freedom, settings.z)
+                text = "the PRCC is undefined where a parameter is constant, or where the others "
+                text += "fix its rank or the output's"
+                sample.remark(name, at[np.isnan(r).any(axis=0)], text, caution=False)
+        if turning := [n for n, row in zip(names, monotone, strict=True) if not row.all()]:
+            text = f"not monotone in {', '.join(turning)}, so PRCC can miss the effect; "
+            sample.remark(name, np.flatnonzero(~monotone.all(axis=0)), text + "use Sobol indices")
+        adjusted = adjust(p, settings.correction)
+        estimate.more = {"p_value": p, "p_adjusted": adjusted, "monotone": monotone}
+        estimates.append(estimate)
+    methods = (
+        f"Partial rank correlation coefficients (Marino et al. 2008) come from {len(x):,} runs, "
+        f"with average ranks for ties{' and a dummy parameter' * settings.dummy}. Their "
+        f"{settings.level} intervals are by Fisher's transformation. P-values are from two-sided "
+        f"t tests, {_CORRECTIONS[settings.correction]} over the parameters of each output and time."
+    )
+    return Indices(sample, "Partial rank correlation", estimates, methods)
+
+
+def _ranks(values: Array) -> Array:
+    """Each column's ranks, centred and of unit length; zero if it is constant."""
+    import pandas as pd  # scipy.stats would add a second of imports
+
+    ranks = pd.DataFrame(values, copy=False).rank().to_numpy() - (len(values) + 1) / 2
+    return np.asarray(ranks / np.maximum(np.linalg.norm(ranks, axis=0), 0.5))
+
+
+def _partial(x: Array, y: Array) -> tuple[Array, int, Mask]:
+    """Partial correlations from one regression on all of x, the degrees of freedom, monotony."""
+    gram = x.T @ x
+    inverse = np.linalg.pinv(gram, rcond=1e-12, hermitian=True)
+    slopes = inverse @ (x.T @ y)
+    residuals = y - x @ slopes
+    own = np.diag(inverse @ gram)  # 1, unless the other parameters fix this one's ranks
+    with np.errstate(all="ignore"):
+        explained = slopes / np.sqrt(np.diag(inverse))[:, None]
+        left = explained**2 + (residuals**2).sum(axis=0)
+        r = np.where((left > 1e-24) & (own > 1 - 1e-6)[:, None], explained / np.sqrt(left), np.nan)
+    monotone = [_monotone(x[:, j], residuals + x[:, [j]] * slopes[j]) for j in range(len(gram))]
+    return r, len(x) - 1 - round(own.sum()), np.array(monotone)
+
+
+def _monotone(x: Array, y: Array) -> Mask:
+    """False where the mean of y over slices of x plainly goes both up and down."""
+    order = np.argsort(x)
+    x, y, slices = x[order], y[order], min(max(len(x) // 20, 3), 10)
+    starts = np.unique(np.searchsorted(x, x[np.arange(slices) * len(x) // slices]))
+    counts = np.diff(starts, append=len(x))[:, None]
+    means = np.add.reduceat(y, starts) / counts
+    variances = np.maximum(np.add.reduceat(y * y, starts) / counts - means**2, 0)
+    variances = np.maximum(variances, variances.mean(axis=0)) / np.maximum(counts - 1, 1)
+    earlier, later = np.triu_indices(len(starts), 1)
+    change = means[later] - means[earlier]
+    noise = _TURN_ERRORS * np.sqrt(variances[later] + variances[earlier])
+    plain = np.maximum(noise, _TURN_SIZE / np.sqrt(len(x)))
+    return np.asarray(~((change > plain).any(axis=0) & (change < -plain).any(axis=0)))
+
+
+def _test(r: Array, freedom: int, z: float) -> tuple[Array, Array, Array]:
+    from scipy.special import stdtr
+
+    with np.errstate(divide="ignore"):
+        fisher, margin = np.arctanh(r), z / np.sqrt(freedom - 1)
+        p = 2 * stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r * r)))
+    return np.tanh(fisher - margin), np.tanh(fisher + margin), p
+
+
+def adjust(p: Array, correction: str) -> Array:
+    """P-values adjusted for the number of tests in each column."""
+    tests = np.isfinite(p).sum(axis=0)
+    order, place = np.argsort(p, axis=0), np.arange(len(p))[:, None]
+    rising = np.take_along_axis(p, order, axis=0)
+    if correction == "holm":
+        rising = np.maximum.accumulate(rising * (tests - place))
+    elif correction == "fdr":
+        rising = np.fmin.accumulate((rising * tests / (place + 1))[::-1])[::-1]
+    elif correction == "bonferroni":
+        rising = rising * tests
+    return np.minimum(np.take_along_axis(rising, np.argsort(order, axis=0), axis=0), 1)

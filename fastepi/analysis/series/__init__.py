@@ -1,0 +1,1 @@
+"""Observed series on their own, with no compartmental model."""

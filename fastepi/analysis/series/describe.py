@@ -1,0 +1,119 @@
+"""A look at the data themselves: levels, changes and growth, whole or range by range."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ...common.schema import Whole, validate
+from ...data.series import days_of
+from ...errors import InputError
+from ..findings import Result
+from .ranges import (
+    Observations,
+    Range,
+    data_notes,
+    follows,
+    read_ranges,
+    read_series,
+    refuse_model_keys,
+    time_at,
+    whole_range,
+)
+
+if TYPE_CHECKING:
+    from ...ensemble.run.runner import RunOptions
+    from ...study.spec import Study
+
+PlotName = Literal["values", "comparison", "ranges", "change", "growth", "heatmap"]
+
+
+class _Keys(Observations):
+    average: Whole | None = Field(None, ge=2)
+    centered: bool = False
+    plots: list[PlotName] | None = Field(None, min_length=1)
+
+
+def _derived(series: pd.Series, average: pd.Series | None) -> pd.DataFrame:
+    """`change` is new cases a day, whether the series counts them or sums them."""
+    values, unbroken = series.to_numpy(), follows(series)
+    if series.attrs["counts"]:
+        change = values / np.array(series.attrs["period"])
+    else:
+        change = np.concatenate([[np.nan], np.diff(values) / np.diff(days_of(series.index))])
+    before = np.concatenate([[np.nan], np.where(unbroken, change[:-1], np.nan)])
+    defined = (before > 0) & (change >= 0)
+    growth = np.divide(change, before, out=np.full(len(change), np.nan), where=defined)
+    frame = pd.DataFrame({"value": values, "change": change, "growth": growth}, series.index)
+    return frame if average is None else frame.assign(average=average)
+
+
+class Description(Result):
+    """`table` summarises each series and range; `values` has every date."""
+
+    _section = "describe"
+
+    def __init__(
+        self,
+        keys: _Keys,
+        series: Mapping[str, pd.Series],
+        averages: Mapping[str, pd.Series],
+        ranges: list[Range],
+    ) -> None:
+        self._keys, self._series, self._ranges = keys, series, ranges
+        self._frames = {name: _derived(each, averages.get(name)) for name, each in series.items()}
+        self.notes = data_notes(series)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {"series": name, "range": span.name, **_summary(each[span.holds(each)])}
+            for name, each in self._series.items()
+            for span in self._ranges or [whole_range(each)]
+        ]
+        frame = pd.DataFrame(rows)
+        if not any(each.attrs["counts"] for each in self._series.values()):
+            frame = frame.drop(columns="sum")
+        return frame if self._ranges else frame.drop(columns="range")
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """For each series and date: value, change per day, growth factor and moving average."""
+        return pd.concat(self._frames, names=["series"]).reset_index()
+
+
+def _summary(series: pd.Series) -> dict[str, Any]:
+    values = series.to_numpy()
+    return {
+        "from": time_at(series, 0),
+        "to": time_at(series, -1),
+        "n": len(values),
+        "mean": values.mean(),
+        "min": _tidy(values.min()),
+        "peak": _tidy(values.max()),
+        "peak_time": time_at(series, int(values.argmax())),
+        "last": _tidy(values[-1]),
+        "sum": _tidy(values.sum()) if series.attrs["counts"] else np.nan,
+    }
+
+
+def _tidy(value: float) -> float:
+    """Counts as integers, so that they are printed in full."""
+    return int(value) if float(value).is_integer() and abs(value) < 2**53 else value
+
+
+def run_study(study: Study, store: str, options: RunOptions) -> Description:
+    refuse_model_keys(study._document, "describe")
+    keys = validate(_Keys, study._table("describe"), "describe")
+    if "ranges" in (keys.plots or ()) and not keys.ranges:
+        raise InputError("the plot 'ranges' needs [describe.ranges]", "[describe] plots")
+    series = read_series(keys, study._folder, "describe")
+    averages = {}
+    if keys.average or keys.centered:  # read again, so that values before `from` count too
+        smoothing = {"average": keys.average, "centered": keys.centered}
+        averages = read_series(keys, study._folder, "describe", **smoothing)
+    return Description(keys, series, averages, read_ranges(keys, series, "describe"))

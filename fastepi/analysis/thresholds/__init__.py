@@ -1,0 +1,1 @@
+"""R0, equilibria and bifurcations of a model at one set of values."""

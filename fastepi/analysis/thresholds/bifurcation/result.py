@@ -1,0 +1,145 @@
+"""A bifurcation diagram as numbers."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ....errors import located
+from ....expressions.graph import Expr, const, sym, total
+from ....expressions.parser import parse
+from ....model.core import Model
+from ....outputs.thresholds import at_equilibrium
+from ....steady.field import Array, Inputs
+from ....steady.search import Mask, Search
+from ...findings import Result, jsonable
+from ..equilibria import search_notes
+from .diagram import Diagram
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Point:
+    kind: str  # "transcritical", "fold", "hopf" or "border"
+    value: float
+    r0: float
+    state: dict[str, float]
+    direction: str | None = None  # of a transcritical point: "forward" or "backward"
+    a: float | None = None  # and its centre-manifold coefficients
+    b: float | None = None
+    criticality: str | None = None  # of a Hopf point: "subcritical" or "supercritical"
+    lyapunov: float | None = None  # its first Lyapunov coefficient
+    period: float | None = None  # and the period of the cycles born there, in days
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Equilibria in order along a curve. A point where stability changes is listed twice."""
+
+    values: Array
+    r0: Array
+    stable: Mask
+    states: dict[str, Array]
+
+
+class Bifurcations(Result):
+    """The special `points` and the `branches` of equilibria against `parameter`."""
+
+    _section = "bifurcation"
+    _methods = (
+        "Branches were followed by pseudo-arclength continuation with exact derivatives, and "
+        "special points located by Brent's method.",
+    )
+
+    def __init__(
+        self,
+        model: Model,
+        name: str,
+        bounds: tuple[float, float],
+        time: float,
+        show: Sequence[str],
+        show_place: str,
+    ) -> None:
+        self.parameter, self._bounds = name, bounds
+        self._search = search = Search(Inputs(model, [name]), const(time))
+        with located(show_place):
+            self._shown = {text: at_equilibrium(search, parse(text)) for text in show}
+        if not show:
+            infected = search.generation.infected if search.generation else search.states[:1]
+            label = " + ".join(infected) if len(infected) <= 5 else "all infected states"
+            self._shown = {label: total(map(sym, infected))}
+        diagram = Diagram(search, bounds)
+        self.points = []
+        for event in diagram.events:
+            state = dict(zip(search.states, event.place[:-1].tolist(), strict=True))
+            details: Any = event.details
+            number = float(self._r0(event.place[-1:])[0])
+            self.points.append(Point(event.kind, float(event.place[-1]), number, state, **details))
+        self.branches = []
+        for path in diagram.paths:
+            *columns, values = np.array(path.places).T
+            states = dict(zip(search.states, columns, strict=True))
+            self.branches.append(Branch(values, self._r0(values), np.array(path.stable), states))
+        notes = search_notes(search, time)
+        if not self.branches:
+            notes.append("no equilibrium was found in this range")
+        if diagram.unfinished:
+            values_ = ", ".join(list(dict.fromkeys(f"{x:.6g}" for x in diagram.unfinished))[:5])
+            notes.append(f"a branch may be missing or cut short near {name} = {values_}")
+        if diagram.is_cut_short:
+            notes.append(f"only the first {len(self.branches)} branches were followed")
+        if any(p.kind == "transcritical" and p.direction is None for p in self.points):
+            notes.append(
+                "a transcritical point has no direction: no single new branch leaves it, as at the "
+                "threshold of an epidemic without births"
+            )
+        self.notes = notes
+
+    def _r0(self, values: Array) -> Array:
+        number = self._search.number
+        return number(values[:, None]) if number else np.full(len(values), math.nan)
+
+    def _height(self, expr: Expr, values: Any, states: dict[str, Any]) -> Array:
+        return self._search.inputs.evaluate([expr], np.reshape(values, (-1, 1)), states)[:, 0]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The special points."""
+        import pandas as pd
+
+        label, shown = next(iter(self._shown.items()))
+        rows = [
+            (
+                point.kind, point.value, point.r0, self._height(shown, point.value, point.state)[0],
+                point.direction or point.criticality or "", point.period or math.nan,
+            )
+            for point in self.points
+        ]  # fmt: skip
+        label = f"{label} " if label in ("kind", "value", "R0", "type", "period") else label
+        return pd.DataFrame(rows, columns=["kind", "value", "R0", label, "type", "period"])
+
+    def to_json(self) -> Any:
+        def entry(item: Any) -> dict[str, Any]:
+            fields = dataclasses.asdict(item).items()
+            return {
+                "R0" if key == "r0" else key: value for key, value in fields if value is not None
+            }
+
+        points, branches = ([*map(entry, items)] for items in (self.points, self.branches))
+        return jsonable({"parameter": self.parameter, "points": points, "branches": branches})
+
+    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+        low, high = self._bounds
+        count = f"{len(self.branches)} branch{'' if len(self.branches) == 1 else 'es'}"
+        title = f"{count} for {self.parameter} from {low:g} to {high:g}"
+        table = self.table.astype({"period": object})
+        table.loc[table.period.isna(), "period"] = None
+        return [(title + ("" if self.points else ", with no special point"), table)]

@@ -1,0 +1,145 @@
+"""Every admissible equilibrium of a model, with its stability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import located
+from ...expressions.graph import const
+from ...model.core import Model
+from ...model.loading import ModelSource, load_model
+from ...steady.field import COMPILED_UNKNOWNS, Inputs
+from ...steady.search import Search, signs
+from ..findings import Result, jsonable
+from .keys import AtOneTime, argument_keys, study_keys, time_notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ...ensemble.run.runner import RunOptions
+    from ...study.spec import Study
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    kind: str  # "disease-free", "endemic", or "equilibrium" in a model with no infection flow
+    state: dict[str, float]
+    eigenvalues: NDArray[np.complex128]  # by falling real part, without those of conserved totals
+    stability: str  # "stable", "unstable", or "neutral" if the eigenvalues cannot tell
+
+    @property
+    def stable(self) -> bool:
+        return self.stability == "stable"
+
+
+def search_notes(search: Search, time: float) -> list[str]:
+    notes = time_notes(search.inputs.model, time)
+    if search.counters:
+        notes.append(f"left out, as they only accumulate: {', '.join(search.counters[:12])}")
+    varying = np.count_nonzero(search.system.laws, axis=1) > 1
+    if count := int(varying.sum()):
+        totals = "a total that is" if count == 1 else f"{count} totals that are"
+        notes.append(f"the model has {totals} conserved, and held at the initial size")
+    return notes
+
+
+class Equilibria(Result):
+    """A sequence of `Equilibrium`, from the least infection to the most."""
+
+    _section = "equilibria"
+    _methods = ("Stability is that of the eigenvalues of the exact Jacobian.",)
+
+    def __init__(self, model: Model, time: float) -> None:
+        search = Search(Inputs(model), const(time))
+        row = search.inputs.own_row
+        found = search(row, starts=360 if len(search.states) <= COMPILED_UNKNOWNS else 8)
+        points, burdens = found.points[found.exists], found.burden[found.exists]
+        spectra = search.eigenvalues(points, np.repeat(row, len(points), axis=0))
+        self._found = []
+        for point, burden, values in zip(points, burdens, spectra, strict=True):
+            values = values[np.lexsort((-values.imag, -values.real))]
+            lead = signs(values).max(initial=-1)
+            kind = "endemic" if burden > 0 else "disease-free"
+            state = dict(zip(search.states, point.tolist(), strict=True))
+            stability = "unstable" if lead > 0 else "stable" if lead < 0 else "neutral"
+            self._found.append(
+                Equilibrium(kind if search.generation else "equilibrium", state, values, stability)
+            )
+        notes = search_notes(search, time)
+        if not self._found:
+            notes.append("no equilibrium was found; the model may never come to rest")
+        elif not found.complete[0]:
+            notes.append("the count of stable and unstable directions suggests one was missed")
+        if any((signs(np.abs(values) + 0j) == 0).any() for values in spectra):
+            notes.append(
+                "an eigenvalue is 0: that equilibrium is one of a continuum, as in an epidemic "
+                "without births, or is at a bifurcation"
+            )
+        self.notes = notes
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def __getitem__(self, index: int) -> Equilibrium:
+        return self._found[index]
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self._found)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        import pandas as pd
+
+        rows = []
+        for number, one in enumerate(self._found, 1):
+            lead = one.eigenvalues[0] if len(one.eigenvalues) else complex(np.nan)
+            period = 2 * np.pi / abs(lead.imag) if lead.imag else np.nan
+            rows.append((number, one.kind, one.stability, lead.real, period))
+        return pd.DataFrame(rows, columns=["number", "kind", "stability", "growth_rate", "period"])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row each: the leading eigenvalue as a growth rate and a period, then the states."""
+        import pandas as pd
+
+        return pd.concat([self._summary, pd.DataFrame([one.state for one in self._found])], axis=1)
+
+    def to_json(self) -> Any:
+        entries = [
+            {"kind": one.kind, "stable": one.stable, "stability": one.stability, "state": one.state}
+            | {"eigenvalues": [[value.real, value.imag] for value in one.eigenvalues]}
+            for one in self._found
+        ]
+        return jsonable({"equilibria": entries})
+
+    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+        import pandas as pd
+
+        columns = {str(number): one.state for number, one in enumerate(self._found, 1)}
+        states = pd.DataFrame(columns).rename_axis("state").reset_index()
+        summary = self._summary.astype({"period": object})
+        summary.loc[summary.period.isna(), "period"] = None
+        return [("Equilibria", summary), *([("States", states)] if self._found else [])]
+
+
+def equilibria(
+    model: ModelSource,
+    *,
+    preset: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    time: float = 0.0,
+) -> Equilibria:
+    """All equilibria with no negative state. Rates that depend on t are taken at `time`."""
+    keys, loaded = argument_keys(AtOneTime, {"time": time}), load_model(model, preset, set)
+    with located(file=loaded._file):
+        return Equilibria(loaded, keys.time)
+
+
+def run_study(study: Study, store_path: str, options: RunOptions) -> Equilibria:
+    return Equilibria(study.model, study_keys(study, AtOneTime).time)

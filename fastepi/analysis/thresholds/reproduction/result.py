@@ -1,0 +1,237 @@
+"""R0 and what follows from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .... import limits
+from ....common.schema import Bounds, Schema, validate
+from ....errors import InputError
+from ....expressions.graph import total
+from ....steady.field import Field
+from ...findings import Result, jsonable
+from ..keys import time_notes
+from .critical import critical_values, nearest_point
+from .elasticities import eigenvectors, elasticities
+from .setting import Setting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .formula import Formula
+
+_PRINTED_ROWS = 40
+_FORMULA_STATES = 40
+
+
+class _Range(Schema):
+    bounds: Bounds | None = None
+
+
+class Reproduction(Result):
+    """`value` is R0, `state` is where it was taken, and `infected` lists the infected states."""
+
+    _section = "reproduction"
+    _methods = ("R0 is the spectral radius of the next-generation matrix, from exact derivatives.",)
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._generation = generation = setting.generation()
+        generation.require_defined()
+        row = generation.inputs.own_row
+        self._point = generation.state(row)
+        self._new, self._removal = (m[0] for m in generation.matrices(self._point, row)[:2])
+        self.value = float(generation(row)[0])
+        self.infected = list(generation.infected)
+        state = dict(zip(generation.states, self._point[0].tolist(), strict=True))
+        self.state = {name: state[name] for name in setting.model.states}
+        self._critical: dict[str, list[float]] = {}
+        self._nearest: dict[str, float] = {}
+        self._effective: pd.Series | None = None
+        self._notes = time_notes(setting.model, setting.time)
+        susceptible = generation.infection.susceptible
+        if setting.at:
+            self._notes.append("this is the number at the stated state, which need not be at rest")
+        elif susceptible and not any(state[name] for name in susceptible):
+            self._notes.append(
+                "nobody is susceptible at the disease-free state; to take R0 at the start of an "
+                "epidemic, state it with 'at'"
+            )
+        self._vectors = eigenvectors(self._new, self._removal)
+        if self._vectors is None and self.value > 0:
+            self._notes.append(
+                "separate cycles of infection tie, so R0 has no parts or elasticities"
+            )
+
+    def __float__(self) -> float:
+        return self.value
+
+    @property
+    def notes(self) -> Sequence[str]:  # type: ignore[override]
+        found = vars(self).get("_formula")
+        local = "the formula keeps each switch, or rate of 0, as it is at these values"
+        return [*self._notes, *([local] if found and found.is_local else [])]
+
+    @cached_property
+    def _formula(self) -> Formula | None:
+        if len(self.state) > _FORMULA_STATES:
+            return None
+        from .formula import formula
+
+        return formula(self._setting, self.value)
+
+    @property
+    def formula(self) -> str | None:
+        """R0 in the model's parameters; None if it has no closed form of a readable size."""
+        return self._formula.text if self._formula else None
+
+    @property
+    def latex(self) -> str | None:
+        return self._formula.latex if self._formula else None
+
+    @cached_property
+    def elasticities(self) -> dict[str, float]:
+        """The relative change in R0 per relative change in each parameter."""
+        return elasticities(self._setting, self.value)
+
+    @cached_property
+    def matrix(self) -> pd.DataFrame:
+        """New infections in each row's state, caused by one that starts in each column's."""
+        import pandas as pd
+
+        matrix = np.linalg.solve(self._removal.T, self._new.T).T + 0.0
+        return pd.DataFrame(matrix, self.infected, self.infected)
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """R0 split by infection flow and by the state that infects. The parts add up to it."""
+        import pandas as pd
+
+        generation, rows = self._generation, []
+        if self._vectors is not None:
+            (u, w), infection = self._vectors, generation.infection
+            worth: dict[str, list[Any]] = {flow: [] for flow in infection.rates}
+            for weight, state in zip(u, self.infected, strict=True):
+                for flow, gain in infection.gains(state).items():
+                    worth[flow].append(float(weight) * gain * infection.rates[flow])
+            exprs = generation.frozen([total(terms) for terms in worth.values()])
+            field = Field(exprs, generation.states, generation.inputs, len(self.infected))
+            parts = field(self._point, generation.inputs.own_row)[1][0] * w
+            rows = [
+                (list(worth)[i], self.infected[j], parts[i, j], parts[i, j] / self.value)
+                for i, j in zip(*np.nonzero(np.abs(parts) > 1e-15 * self.value), strict=True)
+            ]
+        return pd.DataFrame(rows, columns=["flow", "infectious", "value", "share"])
+
+    def critical(self, name: str, bounds: tuple[float, float] | None = None) -> float:
+        """The value of a parameter at which R0 is 1: the nearest of several, or NaN if none."""
+        checked = validate(_Range, {"bounds": bounds}).bounds
+        return self._closest(name, critical_values(self._setting, name, checked))
+
+    def nearest(self, names: Sequence[str], *, relative: bool = False) -> dict[str, float]:
+        """The nearest values of several parameters at which R0 is 1; NaN if none is found.
+
+        Distance is Euclidean in their own units or, if `relative`, in their relative changes.
+        """
+        names = [names] if isinstance(names, str) else list(names)
+        if not names:
+            raise InputError("name at least one parameter")
+        return nearest_point(self._setting, names, relative) or dict.fromkeys(names, math.nan)
+
+    def effective(self, days: int) -> pd.Series:
+        """The effective number on days 0 to `days` of a run from the model's initial state."""
+        import pandas as pd
+
+        from .effective import effective_numbers
+
+        if not (isinstance(days, int | np.integer) and 1 <= days <= limits.DAYS):
+            raise InputError(f"days must be a whole number from 1 to {limits.DAYS:,}, not {days!r}")
+        numbers = effective_numbers(self._generation.infection, int(days))
+        return pd.Series(numbers, pd.RangeIndex(days + 1, name="time"), name="effective")
+
+    def _now(self, name: str) -> float:
+        return self._setting.model._numbers[name]
+
+    def _closest(self, name: str, roots: list[float]) -> float:
+        return min(roots, key=lambda x: abs(x - self._now(name)), default=math.nan)
+
+    def _add_critical(self, name: str, bounds: tuple[float, float] | None) -> None:
+        roots = self._critical[name] = critical_values(self._setting, name, bounds)
+        low, high = self._setting.model.ranges.get(name, (-math.inf, math.inf))
+        if not roots:
+            span = f"from {bounds[0]:g} to {bounds[1]:g}" if bounds else "with its present sign"
+            self._notes.append(f"no value of {name} {span} brings R0 to 1")
+        elif len(roots) > 1:
+            self._notes.append(f"R0 is 1 at {name} = {', '.join(f'{x:.6g}' for x in roots)}")
+        elif not low <= roots[0] <= high:
+            self._notes.append(f"the critical {name} is outside its range, {low:g} to {high:g}")
+
+    def _add_nearest(self, names: Sequence[str], relative: bool) -> None:
+        self._nearest = self.nearest(names, relative=relative)
+        if any(map(math.isnan, self._nearest.values())):
+            self._notes.append(f"no values of {', '.join(names)} were found that bring R0 to 1")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Each parameter's value and elasticity, the most influential first."""
+        import pandas as pd
+
+        ranked = sorted(self.elasticities.items(), key=lambda item: -round(abs(item[1]), 9))
+        rows = [(name, self._now(name), elasticity) for name, elasticity in ranked]
+        return pd.DataFrame(rows, columns=["parameter", "value", "elasticity"])
+
+    def to_json(self) -> Any:
+        plain = {
+            "R0": self.value, "elasticities": self.elasticities, "formula": self.formula,
+            "latex": self.latex, "infected": self.infected, "state": self.state,
+            "time": self._setting.time, "parts": self.parts.to_dict("records"),
+        }  # fmt: skip
+        asked = {
+            "critical": {name: self._closest(name, x) for name, x in self._critical.items()},
+            "nearest": self._nearest,
+            "effective": [] if self._effective is None else self._effective.tolist(),
+        }
+        return jsonable(plain | {key: value for key, value in asked.items() if value})
+
+    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        import pandas as pd
+
+        held = [(name, value) for name, value in self.state.items() if value]
+        kind = "Stated state" if self._setting.at else "Disease-free state"
+        critical = [(n, self._now(n), self._closest(n, x)) for n, x in self._critical.items()]
+        nearest = [(name, self._now(name), x) for name, x in self._nearest.items()]
+        tables = {
+            "state": (f"{kind} (others are 0)", pd.DataFrame(held, columns=["state", "value"])),
+            "parts": ("Parts by route", self.parts),
+            "elasticities": ("Elasticities (others are 0)", self.table[self.table.elasticity != 0]),
+            "critical": (
+                "Where R0 = 1, changing one parameter",
+                pd.DataFrame(critical, columns=["parameter", "value", "critical"]),
+            ),
+            "nearest": (
+                "The nearest point of R0 = 1",
+                pd.DataFrame(nearest, columns=["parameter", "value", "nearest"]),
+            ),
+        }
+        if (numbers := self._effective) is not None:
+            above = (numbers > 1).to_numpy()
+            days = sorted({0, len(above) - 1, *(np.flatnonzero(above[1:] != above[:-1]) + 1)})
+            title = "Effective number at the ends, and on each day after it crosses 1"
+            tables["crossings"] = (title, numbers.iloc[days].reset_index())
+        return {name: entry for name, entry in tables.items() if len(entry[1])}
+
+    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+        printed = []
+        for name, (title, frame) in self._tables().items():
+            if len(frame) > _PRINTED_ROWS:
+                title += f", {_PRINTED_ROWS} of {len(frame):,} rows"
+                frame = frame.nlargest(_PRINTED_ROWS, "value") if name == "parts" else frame
+            printed.append((title, frame.head(_PRINTED_ROWS)))
+        heading = f"R0 = {self.value:.8g}" + (f"\n   = {self.formula}" if self.formula else "")
+        title, frame = printed[0] if printed else ("", self.table)
+        return [(f"{heading}\n\n{title}", frame), *printed[1:]]

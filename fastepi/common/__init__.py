@@ -1,0 +1,1 @@
+"""Tools for files, tables and arrays that know nothing of epidemics."""

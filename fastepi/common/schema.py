@@ -1,0 +1,122 @@
+"""Checking the tables of a file against a schema, in the user's terms."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from os import PathLike
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+import pydantic
+
+from ..errors import InputError, shorten, unknown
+
+
+class Schema(pydantic.BaseModel):
+    """A table of a file. An unknown key is an error."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number, got {shorten(repr(value))}")
+    if not abs(value) < 1e308:
+        raise ValueError(f"{shorten(str(value))} is not a finite number")
+    return float(value)
+
+
+def _whole(value: Any) -> int:
+    if not _number(value).is_integer():
+        raise ValueError(f"expected a whole number, got {value}")
+    return int(value)
+
+
+def formula(value: Any) -> str | float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(
+            f"expected a number or an expression in quotes, got {shorten(repr(value))}"
+        )
+    return value if isinstance(value, str) else _number(value)
+
+
+def _bounds(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected [low, high], got {shorten(repr(value))}")
+    low, high = map(_number, value)
+    if low >= high:
+        fault = "reversed" if low > high else "equal"
+        raise ValueError(f"the bounds [{low:g}, {high:g}] are {fault}; write [low, high]")
+    return low, high
+
+
+Number = Annotated[float, pydantic.BeforeValidator(_number)]
+Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
+Formula = Annotated[str | float, pydantic.BeforeValidator(formula)]
+Bounds = Annotated[tuple[float, float], pydantic.BeforeValidator(_bounds)]
+Checked = TypeVar("Checked", bound=Schema)
+
+
+def normal_name(name: str) -> str:
+    """One Unicode form, and no spaces or quotes around the subscripts of `x[a, b]`."""
+    name = unicodedata.normalize("NFC", name)
+    if match := re.fullmatch(r"(\w+)\[([^\[\]]*)\]", name):
+        labels = (label.strip().strip("\"'") for label in match[2].split(","))
+        return f"{match[1]}[{','.join(labels)}]"
+    return name
+
+
+def plain(value: Any) -> Any:
+    """A deep copy in Python's own types, with keys in their normal form."""
+    if isinstance(value, Mapping):
+        return {normal_name(str(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def place_of(*keys: str | int) -> str:
+    """A path in a file as users see it: `[flows] infection.rate`."""
+    table, *rest = keys
+    path = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{shorten(key)}" for key in rest)
+    return f"[{table}] {path.lstrip('.')}" if rest else shorten(str(table))
+
+
+def validate(schema: type[Checked], table: Any, *path: str) -> Checked:
+    """Check `table`, found at `path` in its file, and report its first fault."""
+    try:
+        return schema.model_validate(table)
+    except pydantic.ValidationError as failure:
+        # A misspelt key also shows up as a missing one; the misspelling is the cause.
+        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    keys, given = (*path, *error["loc"]), shorten(repr(error["input"]))
+    if error["type"] == "extra_forbidden":
+        cause = unknown("key", str(keys[-1]), _keys_at(schema, error["loc"][:-1]))
+    elif error["type"] == "missing":
+        cause = "this key is required"
+    elif error["type"] == "literal_error":
+        cause = unknown(
+            "value", str(error["input"]), re.findall("'(.*?)'", error["ctx"]["expected"])
+        )
+    elif error["type"] in ("dict_type", "model_type"):
+        cause = f"expected a table, got {given}"
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    else:
+        cause = f"{error['msg'].replace('Input should', 'should')}, got {given}"
+    raise InputError(cause, place_of(*keys) if keys else None)
+
+
+def _keys_at(schema: type[Schema], location: tuple[int | str, ...]) -> list[str]:
+    def nested(annotation: Any) -> type[Schema] | None:
+        if isinstance(annotation, type) and issubclass(annotation, Schema):
+            return annotation
+        return next(filter(None, map(nested, get_args(annotation))), None)
+
+    for key in location:
+        fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+        if key in fields:
+            schema = nested(fields[str(key)].annotation) or schema
+    return [field.alias or name for name, field in schema.model_fields.items()]

@@ -1,0 +1,1 @@
+"""Questions to a store: filters, summaries and re-simulation."""

@@ -1,0 +1,144 @@
+"""A question to a store."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.tables import write_table
+from ...errors import InputError, located, unknown, warn
+from . import summaries
+from .resimulation import Outputs, Resimulation
+from .selection import MEMBER, Selection
+from .summaries import Bins
+from .terms import Term, Vocabulary, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from ..stored import Store
+
+Names = str | Sequence[str]
+_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+class Query:
+    """Some of a store's members and columns; see `Store.query`.
+
+    No member is read until a method is called, and then only the variables that it needs.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        where: str | None,
+        columns: Names | None,
+        sort: str | None,
+        descending: bool,
+        limit: int | None,
+        top: int | None,
+    ) -> None:
+        self._store, self._vocabulary = store, Vocabulary(store)
+        self._asked = {"where": where, "columns": columns, "sort": sort}
+        for place, count in (("limit", limit), ("top", top)):
+            if count is not None and not (isinstance(count, int | np.integer) and count >= 0):
+                raise InputError(f"expected a whole number from 0, got {count!r}", place)
+        if sort is None and (descending or top is not None):
+            raise InputError("say what to sort by", "descending" if descending else "top")
+        if top is not None and limit is not None:
+            raise InputError("give this or a limit, not both", "top")
+        with located("where", store.path):
+            condition = None if where is None else self._vocabulary.term(where)
+        with located("sort", store.path):
+            key = None if sort is None else self._vocabulary.term(sort)
+        if key and (descending or top is not None):
+            key = _negated(key)
+        self._selection = Selection(store, condition, key, limit if top is None else top)
+        self._terms = self._columns(
+            self._vocabulary.usual_columns() if columns is None else columns
+        )
+        if store.completed < store.members:
+            warn(
+                f"{store.path} is unfinished: this query covers the {store.completed:,} of "
+                f"{store.members:,} members ({store.completed / store.members:.1%}) that have run"
+            )
+
+    def count(self) -> int:
+        """How many members match."""
+        return self._selection.count()
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The columns, indexed by the members' numbers."""
+        import pandas as pd
+
+        terms = [term for term in self._terms if term.name != "member" or self._asked["columns"]]
+        members, *columns = self._selection.ordered([MEMBER, *terms])
+        named = {term.name: column for term, column in zip(terms, columns, strict=True)}
+        index = pd.Index(members, name=None if "member" in named else "member")
+        return pd.DataFrame(named, index, copy=False)
+
+    def summary(
+        self,
+        by: Names | None = None,
+        bins: Bins | Mapping[str, Bins] = None,
+        quantiles: Sequence[float] = _QUANTILES,
+    ) -> pd.DataFrame:
+        """Count, mean, standard deviation and quantiles of each column's finite values.
+
+        `by` groups members by the values of one or more expressions. `bins` first cuts those into
+        that many equal ranges, or at those edges; a mapping gives bins for only some of `by`.
+        """
+        with located("by", self._store.path):
+            keys = [self._vocabulary.term(text) for text in listed(by or [])]
+        if bins is not None and not keys:
+            raise InputError("say what to group by", "bins")
+        each = bins if isinstance(bins, Mapping) else {key.name: bins for key in keys}
+        for name in each.keys() - {key.name for key in keys}:
+            raise InputError(unknown("group", name, [key.name for key in keys]), "bins")
+        terms = self._terms
+        if self._asked["columns"] is None:
+            terms = [term for term in terms if term.name not in ("member", "status")]
+        groups = [(key, each.get(key.name)) for key in keys]
+        return summaries.summarise(self._selection, terms, groups, quantiles)
+
+    def bands(self, series: str, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+        """The statistics of `summary` for a stored series, day by day."""
+        return summaries.bands(self._selection, series, quantiles)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write the columns to a .csv or .parquet file."""
+        self._write(path)
+
+    def simulate(self, outputs: Outputs = None, *, days: int | None = None) -> xr.Dataset:
+        """Run these members again, as `Store.simulate` does."""
+        return Resimulation(self._store, outputs, days).dataset(self._members())
+
+    def __repr__(self) -> str:
+        asked = "".join(f", {key}={value!r}" for key, value in self._asked.items() if value)
+        return f"<Query of {self._store.path}{asked}>"
+
+    def _columns(self, texts: Names) -> list[Term]:
+        with located("columns", self._store.path):
+            terms = {t.name: t for text in listed(texts) for t in self._vocabulary.columns(text)}
+            if not terms:
+                raise InputError("name at least one column")
+        return list(terms.values())
+
+    def _members(self) -> NDArray[np.intp]:
+        return self._selection.ordered([MEMBER])[0]
+
+    def _write(self, path: str | PathLike[str] | None) -> None:
+        def batches() -> Iterator[list[NDArray[Any]]]:
+            yield from self._selection.batches(self._terms)
+            yield [np.empty(0, term.dtype) for term in self._terms]
+
+        write_table([term.name for term in self._terms], batches(), path)
+
+
+def _negated(term: Term) -> Term:
+    return Term(term.name, lambda block: -np.asarray(term.of(block), float))

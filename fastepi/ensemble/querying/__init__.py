@@ -1,1 +1,0 @@
-"""Questions to a store: filters, summaries, exports and re-simulation."""

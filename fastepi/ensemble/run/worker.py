@@ -1,0 +1,77 @@
+"""What runs on a cluster's workers. Arguments and answers are plain data."""
+
+import os
+import threading
+import uuid
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...errors import FastepiError
+from ...store.chunks import Chunks, Record
+from ...store.folder import open_folder
+from ...store.header import NotAStoreError, read_header
+from ...study.identity import has_table, rebuild_study, same_rows
+from .job import ChunkWork, Job
+
+_lock = threading.Lock()
+
+
+class _UnfitError(Exception):
+    """Why this worker cannot take part, to follow "the worker"."""
+
+
+def answer(function: str, *arguments: Any) -> tuple[str, Any]:
+    try:
+        return "done", (_probe if function == "probe" else _run_chunk)(*arguments)
+    except _UnfitError as error:
+        return "refused", str(error)
+    except FastepiError as error:
+        return "refused", f"reports: {error}"
+    except OSError as error:
+        return "unwritten", (error.errno, os.strerror(error.errno) if error.errno else str(error))
+
+
+def _unseen(address: str) -> _UnfitError:
+    return _UnfitError(
+        f"cannot see the store at {address}; use a shared file system, mounted at the same path "
+        "everywhere, or a URL"
+    )
+
+
+def _probe(address: str, key: str) -> None:
+    folder = open_folder(address)
+    if folder.read(key) is None:
+        raise _unseen(address)
+    own = f"{key}.{uuid.uuid4().hex}"
+    folder.write(own, b"fastepi")
+    folder.remove(own)
+
+
+@lru_cache(maxsize=2)
+def _job(address: str, store_id: str, members: int) -> Job:
+    folder = open_folder(address)
+    try:
+        header = read_header(folder)
+    except NotAStoreError:
+        raise _unseen(address) from None
+    if (header.id, header.layout.members) != (store_id, members):
+        raise _unseen(address)
+    first = np.array(header.details["first_members"])
+    study = rebuild_study(header.details, header.layout.parameters, list(first.T))
+    if not same_rows(first.tolist(), study._design.rows(0, len(first))):
+        raise _UnfitError("generates other members from this design; check its NumPy and SciPy")
+    return Job(study, Chunks(folder, header), rows_stored=has_table(header.details))
+
+
+def _run_chunk(
+    address: str, store_id: str, members: int, chunk: int, kept: dict[str, Any] | None
+) -> dict[str, Any]:
+    with _lock:
+        job = _job(address, store_id, members)
+    work = ChunkWork(job, chunk, Record(**kept) if kept else None)
+    while not work.advance():
+        pass
+    return asdict(work.write())

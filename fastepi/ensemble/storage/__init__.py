@@ -1,1 +1,0 @@
-"""The store on disk: its files, layout, checksums and lock. See docs/store-format.md."""

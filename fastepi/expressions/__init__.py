@@ -1,0 +1,1 @@
+"""The expression language: its graph, parser, text and derivatives."""

@@ -1,0 +1,1 @@
+"""Scenarios: changes to parameters over time, run beside a baseline."""

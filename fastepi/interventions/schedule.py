@@ -1,0 +1,105 @@
+"""Scenarios: named changes to parameters, as pieces of straight lines in time."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import InputError, shorten
+from ..expressions.graph import TIME, ZERO, Expr, const, symbols, where
+from ..expressions.parser import parse
+from ..model.core import Model
+from ..model.strata.dimensions import scaled_array
+from ..model.strata.indexing import without_labels
+from ..model.structure import Value
+
+_ISO_DATE = re.compile(r"\s*(\d{4}-\d\d-\d\d)\s*")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """From `start` until `stop`, a parameter is `intercept + slope * t`."""
+
+    start: Expr
+    stop: Expr
+    intercept: Expr
+    slope: Expr = ZERO
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Expressions here are expanded, and their parameters have the baseline's values."""
+
+    name: str
+    about: str = ""
+    outright: dict[str, Expr] = field(default_factory=dict)  # with no timing: as in [set]
+    pieces: dict[str, list[Piece]] = field(default_factory=dict)  # a later one covers an earlier
+
+
+def follow(pieces: list[Piece], usual: Expr) -> Expr:
+    """The value at t. Intercept and slope are chosen apart, which a kernel does once a segment."""
+    intercept, slope = usual, ZERO
+    for piece in pieces:
+        inside = (TIME >= piece.start) & (TIME < piece.stop)
+        intercept = where(inside, piece.intercept, intercept)
+        slope = where(inside, piece.slope, slope)
+    return intercept + slope * TIME
+
+
+def changes_over_time(expr: Expr, model: Model) -> bool:
+    return any(name == "t" or name in model._structure.states for name in symbols(expr))
+
+
+def read_day(given: Any, start: datetime.date | None) -> Expr:
+    """A day written as a number, a date or an expression."""
+    if isinstance(given, str) and (match := _ISO_DATE.fullmatch(given)):
+        try:
+            given = datetime.date.fromisoformat(match[1])
+        except ValueError as error:
+            raise InputError(f"{match[1]} is not a date: {error}") from None
+    if isinstance(given, datetime.date) and not isinstance(given, datetime.datetime):
+        if start is None:
+            raise InputError("a date needs the study's 'start', the date of day 0")
+        return const((given - start).days)
+    if isinstance(given, bool) or not isinstance(given, str | int | float):
+        raise InputError(f"expected a day, a date or an expression, got {shorten(str(given))}")
+    return parse(given)
+
+
+def with_factors(model: Model, table: Any) -> Model:
+    """The model with each factor `scale(array)` that `table` names wired in."""
+    names = [name for text in _texts(table, keys=True) for name in _names_in(text, model)]
+    for name in dict.fromkeys(filter(scaled_array, names)):
+        with suppress(InputError):  # reported with its place when the table is read
+            model = model._varying([name])
+    return model
+
+
+def with_levers(model: Model, table: Mapping[str, Any]) -> tuple[Model, list[str]]:
+    """The model with a parameter for each new name that the scenarios use, and those names."""
+    model = with_factors(model, table)
+    used = dict.fromkeys(name for text in _texts(table) for name in _names_in(text, model))
+    levers = [name for name in used if name.isidentifier() and not model._declares(name)]
+    if not levers:
+        return model, []
+    added = dict.fromkeys(levers, Value(ZERO, "a setting of the scenarios"))
+    return model._with_structure(parameters={**model._structure.parameters, **added}), levers
+
+
+def _texts(entry: Any, keys: bool = False) -> list[str]:
+    if isinstance(entry, Mapping):
+        entry = [*(entry if keys else ()), *(item for key, item in entry.items() if key != "about")]
+    if isinstance(entry, list):
+        return [text for item in entry for text in _texts(item, keys)]
+    return [entry] if isinstance(entry, str) else []
+
+
+def _names_in(text: str, model: Model) -> list[str]:
+    try:
+        return [name for name in symbols(without_labels(parse(text), model._strata)) if name != "t"]
+    except InputError:
+        return []

@@ -1,0 +1,1 @@
+"""Dimensions and arrays, and how they expand to scalars."""

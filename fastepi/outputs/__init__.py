@@ -1,0 +1,1 @@
+"""The language of `[outputs]`, and evaluating it for rows of parameter values."""

@@ -1,0 +1,150 @@
+"""Expressions and their exact Jacobian as a function of arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler.function import CompiledFunction
+from ..compiler.reducers import initial_input
+from ..expressions.derivatives import directional, jacobian
+from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, sym, symbols, walk
+from ..model.core import Model
+
+Array = NDArray[np.float64]
+
+# Beyond this many unknowns, writing out a Jacobian costs more than compiling it saves.
+COMPILED_UNKNOWNS = 32
+_DOUBLES_AT_ONCE = 10_000_000
+
+
+class Inputs:
+    """The numbers that expressions read: the model's own, and a column for each of `varied`.
+
+    A state's initial value has a symbol of its own, since its name stands for the state.
+    """
+
+    def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
+        self.model, self.names = model, list(varied)
+        self.varied = [self.symbol(name) for name in varied]
+        self.values = {self.symbol(name): value for name, value in model._inputs.items()}
+        self._plans: dict[Any, tuple[dict[Expr, Any], list[Expr]]] = {}
+        self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
+
+    def symbol(self, name: str) -> str:
+        return str(initial_input(name).value) if name in self.model._structure.states else name
+
+    def table(self, names: Sequence[str], rows: Array) -> Array:
+        """Members x `names`."""
+        table = np.empty((len(rows), len(names)))
+        table[:] = [self.values[name] for name in names]
+        for column, name in enumerate(self.varied):
+            if name in names:
+                table[:, names.index(name)] = rows[:, column]
+        return table
+
+    def evaluate(
+        self, exprs: Sequence[Expr], rows: Array, more: Mapping[str, Any] | None = None
+    ) -> Array:
+        """Members x `exprs`."""
+        given = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True)) | dict(more or {})
+        shared, steps = self._plan(tuple(exprs), tuple(given))
+        done = dict(shared)
+        with np.errstate(all="ignore"):
+            for f in steps:
+                operands = (done[arg] for arg in f.args)
+                done[f] = given[f.value] if f.op == "sym" else NUMPY[f.op](*operands)
+        table = np.empty((len(rows), len(exprs)))
+        for column, expr in enumerate(exprs):
+            table[:, column] = done[expr]
+        return table
+
+    def _plan(
+        self, exprs: tuple[Expr, ...], given: tuple[str, ...]
+    ) -> tuple[dict[Expr, Any], list[Expr]]:
+        """The values that all members share, and the nodes left; kept, since batches repeat."""
+        if (exprs, given) not in self._plans:
+            varying = depending_on(exprs, given)
+            nodes = walk(exprs, stop=lambda f: f not in varying)
+            shared = [f for f in nodes if f not in varying]
+            values = dict(zip(shared, evaluate(shared, self.values), strict=True))
+            self._plans[exprs, given] = values, [f for f in nodes if f in varying]
+        return self._plans[exprs, given]
+
+
+class Field:
+    """Maps points (members x `names`) to `exprs` and their slopes by the first `unknowns` names."""
+
+    def __init__(
+        self,
+        exprs: Sequence[Expr],
+        names: Sequence[str],
+        inputs: Inputs,
+        unknowns: int | None = None,
+        compiled: bool = False,
+    ) -> None:
+        self.exprs, self.names, self.inputs = list(exprs), list(names), inputs
+        self.unknowns = self.names[:unknowns]
+        self.compiled = compiled and 0 < len(self.unknowns) <= COMPILED_UNKNOWNS
+        own = set(self.names)
+        self.parameters = [name for name in symbols(*exprs) if name not in own]
+
+    @cached_property
+    def sparse(self) -> tuple[CompiledFunction, NDArray[np.int64]]:
+        """From names and parameters to values and nonzero slopes; and those slopes' flat places."""
+        slopes = [slope for row in jacobian(self.exprs, self.unknowns) for slope in row]
+        places = [i for i, slope in enumerate(slopes) if slope is not ZERO]
+        outputs = [*self.exprs, *(slopes[i] for i in places)]
+        function = CompiledFunction(outputs, [*self.names, *self.parameters])
+        return function, np.array(places, np.int64)
+
+    @cached_property
+    def _along(self) -> tuple[list[Expr], int]:
+        direction = {name: sym(f"#along:{name}") for name in self.unknowns}
+        exprs = [*self.exprs, *directional(self.exprs, direction)]
+        return exprs, len(walk(exprs)) * max(len(self.unknowns), 1)
+
+    def __call__(self, points: Array, rows: Array) -> tuple[Array, Array]:
+        count, size, width = len(points), len(self.exprs), len(self.unknowns)
+        slopes = np.zeros((count, size, width))
+        if self.compiled:
+            function, places = self.sparse
+            results = function(np.hstack([points, self.inputs.table(self.parameters, rows)]))
+            slopes.reshape(count, size * width)[:, places] = results[:, size:]
+            return results[:, :size], slopes
+        exprs, doubles = self._along
+        values = np.empty((count, size))
+        unit = {f"#along:{n}": row for n, row in zip(self.unknowns, np.eye(width), strict=True)}
+        step = max(1, _DOUBLES_AT_ONCE // max(doubles, 1))
+        for first in range(0, count, step):
+            part = slice(first, first + step)
+            columns = np.hstack([rows[part], points[part]]).T[:, :, None]
+            given = dict(zip([*self.inputs.varied, *self.names], columns, strict=True))
+            results_ = evaluate(exprs, self.inputs.values | unit | given)
+            for i in range(size):
+                values[part, i : i + 1], slopes[part, i] = results_[i], results_[size + i]
+        return values, slopes
+
+
+def solve(matrices: Array, sides: Array) -> Array:
+    """A stack of linear systems with matrices for right-hand sides; NaN for a singular one."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, sides), float)
+    except np.linalg.LinAlgError:
+        with np.errstate(all="ignore"):
+            regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+        solutions = np.full(sides.shape, np.nan)
+        solutions[regular] = np.linalg.solve(matrices[regular], sides[regular])
+        return solutions
+
+
+def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
+    """Those of each matrix in a stack; NaN for one that is not finite."""
+    finite = np.isfinite(matrices).all((1, 2))
+    values = np.full(matrices.shape[:2], np.nan, complex)
+    values[finite] = np.linalg.eigvals(matrices[finite])
+    return values

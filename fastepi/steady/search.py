@@ -1,0 +1,264 @@
+"""All admissible equilibria of each member, with their stability."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler.function import CompiledFunction
+from ..errors import InputError
+from ..expressions.derivatives import jacobian
+from ..expressions.graph import ZERO, Expr, substitute, symbols, total
+from ..model.infection import Infection
+from .closed_form import cycles
+from .field import COMPILED_UNKNOWNS, Array, Inputs, eigenvalues
+from .force_scan import ForceScan
+from .newton import newton, settle
+from .next_generation import NextGeneration
+from .reproduction_number import ReproductionNumber
+from .routh import growing_modes
+from .system import System, initial_state, without_counters
+
+Mask = NDArray[np.bool_]
+
+# A real part below this share of the largest eigenvalue is zero, as far as rounding can tell.
+_NEUTRAL = 1e-13
+_SAME = 1e-6
+_DOUBLES_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Found:
+    """Members x equilibria, by rising infection and padded with NaN."""
+
+    points: Array
+    growing: Array  # how many eigenvalues have a positive real part
+    neutral: Mask  # whether any has none
+    burden: Array  # the sum of the infected states; 0 in a model with none
+    complete: Mask  # for each member: nothing shows that an equilibrium was missed
+
+    @property
+    def exists(self) -> Mask:
+        return np.isfinite(self.burden)
+
+    @property
+    def stable(self) -> Mask:
+        return (self.growing == 0) & ~self.neutral
+
+
+def signs(values: NDArray[np.complex128]) -> Array:
+    """The signs of the real parts of each row of eigenvalues, with 0 for those lost in rounding."""
+    noise = _NEUTRAL * np.abs(values).max(-1, keepdims=True, initial=0.0)
+    return np.where(np.abs(values.real) <= noise, 0.0, np.sign(values.real))
+
+
+class Search:
+    def __init__(self, inputs: Inputs, time: Expr = ZERO) -> None:
+        model = inputs.model
+        if not model.states:
+            raise InputError("equilibria need a model with [states]")
+        self.inputs, self.time, infection = inputs, time, Infection(model)
+        self.generation: NextGeneration | None = None
+        self.no_threshold = ""  # why there is no `generation`
+        try:
+            self.generation = NextGeneration(inputs, time, infection=infection)
+        except InputError as error:
+            self.no_threshold = error.cause
+        infected = self.generation.infected if self.generation else []
+        frozen = substitute(model._derivatives.values(), {"t": time})
+        rates = dict(zip(model._derivatives, frozen, strict=True))
+        kept = without_counters(rates, infected)
+        self.counters = [state for state in rates if state not in kept]
+        if not kept:
+            raise InputError("no rate depends on any state, so there is no equilibrium to find")
+        start: Mapping[str, Expr] = initial_state(inputs)
+        if self.generation:
+            start = infection.before_infection(start)
+        self.system = System({s: rates[s] for s in kept}, start, inputs, infected, compiled=True)
+        self.states, self.infected = kept, np.isin(kept, infected)
+        self._arrivals = substitute([rates[s] for s in infected], dict.fromkeys(infected, ZERO))
+
+    @cached_property
+    def number(self) -> ReproductionNumber | None:
+        return ReproductionNumber(self.generation, compiled=False) if self.generation else None
+
+    @cached_property
+    def strains(self) -> list[list[int]]:
+        """The sets of infected states that can each keep an infection going alone."""
+        places = np.flatnonzero(self.infected)
+        reads = [set(symbols(self.system.rates[i])) for i in places]
+        links = np.array([[self.states[j] in read for j in places] for read in reads], bool)
+        if self.generation and len(self.states) <= COMPILED_UNKNOWNS:
+            links = self.generation.links([self.states[i] for i in places])
+        return [places[group].tolist() for group in cycles(links)] if len(places) else []
+
+    @cached_property
+    def _scan(self) -> ForceScan | None:
+        small = len(self.states) < COMPILED_UNKNOWNS
+        if self.generation and small and len(self.strains) == 1:
+            scan = ForceScan(self.system, self.generation)
+            return scan if scan.usable else None
+        return None
+
+    def disease_free(self, rows: Array) -> tuple[Array, Mask]:
+        """Where the uninfected states come to rest, and whether that is an equilibrium."""
+        points = np.full((len(rows), len(self.states)), np.nan)
+        if not self.generation or not self.number:
+            return points, np.zeros(len(rows), bool)
+        order = [self.generation.states.index(state) for state in self.states]
+        points = self.number.state(rows)[:, order]
+        state = dict(zip(self.states, points.T, strict=True))
+        arrivals = self.inputs.evaluate(self._arrivals, rows, state)
+        return points, np.isfinite(points).all(1) & (arrivals == 0).all(1)
+
+    def __call__(self, rows: Array, starts: int = 0) -> Found:
+        """With `starts`, Newton's method also runs from that many points for every member."""
+        healthy, is_equilibrium = self.disease_free(rows)
+        candidates = [np.where(is_equilibrium[:, None], healthy, np.nan)[:, None]]
+        scanned = np.zeros(len(rows), bool)
+        if self._scan:
+            roots, failed = self._scan(healthy, rows)
+            candidates.append(roots)
+            scanned = ~failed
+        points = np.concatenate(candidates, axis=1)
+        pending = np.arange(len(rows)) if starts else np.flatnonzero(~scanned)
+        found = self._described(points, rows, scanned)
+        few = 24 if len(self.states) <= COMPILED_UNKNOWNS else 6
+        for count in (starts or few, 8 * (starts or few)):
+            if not pending.size:
+                break
+            more = self._from_many_starts(healthy[pending], rows[pending], count)
+            wider = np.full((len(rows), *more.shape[1:]), np.nan)
+            wider[pending] = more
+            points = _distinct(np.concatenate([points, wider], axis=1))
+            found = self._described(points, rows, scanned)
+            pending = pending[~found.complete[pending]]
+        return found
+
+    def _from_many_starts(self, healthy: Array, rows: Array, count: int) -> Array:
+        system, size = self.system, len(self.states)
+        initial = self.inputs.evaluate([initial_state(self.inputs)[s] for s in self.states], rows)
+        base = np.where(np.isfinite(healthy), healthy, initial)
+        largest = np.maximum(np.abs(base), np.abs(initial)).max(1)[:, None, None]
+        largest = np.where(largest > 0, largest, 1.0)
+        own, shared = self._factors(count)
+        step, parts = max(1, _DOUBLES_AT_ONCE // (count * size * size)), []
+        for first in range(0, len(rows), step):
+            part = slice(first, first + step)
+            held = np.abs(base[part, None])
+            guesses = np.where((held > 0) & ~self.infected, held * own, largest[part] * shared)
+            repeated = np.repeat(rows[part], count, axis=0)
+            roots = newton(system, guesses.reshape(-1, size), repeated).reshape(-1, count, size)
+            rested = newton(system, settle(system, initial[part], rows[part]), rows[part], 8)
+            parts.append(self._isolated(_distinct(np.hstack([roots, rested[:, None]])), rows[part]))
+        width = max(part_.shape[1] for part_ in parts)
+        padding = (((0, 0), (0, width - p.shape[1]), (0, 0)) for p in parts)
+        return np.vstack(
+            [np.pad(p, pad, constant_values=np.nan) for p, pad in zip(parts, padding, strict=True)]
+        )
+
+    def _factors(self, count: int) -> tuple[Array, Array]:
+        """Starts, as multiples of each state's own size and of the largest state's."""
+        rng, size = np.random.default_rng(0), len(self.states)
+        own = 10 ** rng.uniform(-1.5, 0.3, (count, size))
+        ladder = rng.permutation(np.linspace(-7, 0, count))[:, None]
+        shared = 10 ** (ladder + rng.uniform(-1, 0, (count, size)))
+        wide = np.arange(count) % 4 == 3
+        own[wide], shared[wide] = 10 ** rng.uniform(-4, 3, (2, wide.sum(), size))
+        present = np.where(self.system.signed, rng.choice([-1.0, 1.0], (count, size)), 1.0)
+        # Some starts lack a strain, or anything else, to reach equilibria on the boundary.
+        for group in self.strains if len(self.strains) > 1 else []:
+            present[np.ix_(np.flatnonzero(rng.random(count) < 0.35), np.array(group))] = 0.0
+        present[(np.arange(count) % 6 == 5)[:, None] & (rng.random((count, size)) < 0.5)] = 0.0
+        present[np.ix_(np.arange(count) % 12 == 11, self.infected)] = 0.0
+        return own * present, shared * present
+
+    def _isolated(self, points: Array, rows: Array) -> Array:
+        """Drop the members of a continuum, which a search would otherwise list by the hundred."""
+        found = self._described(points, rows, np.ones(len(rows), bool))
+        singular = found.neutral.copy()
+        member, place = np.nonzero(singular)
+        sizes = np.abs(self.eigenvalues(found.points[member, place], rows[member]))
+        singular[member, place] = (sizes <= _NEUTRAL * sizes.max(1, keepdims=True, initial=0)).any(
+            1
+        )
+        repeated = singular & ((found.burden == 0) | (singular.cumsum(1) > 1))
+        if not self.generation:
+            repeated = singular & (singular.cumsum(1) > 1)
+        return np.where(repeated[..., None], np.nan, found.points)
+
+    def _described(self, points: Array, rows: Array, scanned: Mask) -> Found:
+        burden = np.where(np.isfinite(points).all(2), points[..., self.infected].sum(2), np.nan)
+        order = np.argsort(burden, axis=1, kind="stable")
+        if (tied := (np.diff(np.take_along_axis(burden, order, 1)) == 0).any(1)).any():
+            order[tied] = np.lexsort((np.abs(points[tied]).sum(2), burden[tied]), axis=1)
+        order = order[:, : max(1, np.isfinite(burden).sum(1).max(initial=0))]
+        points = points[np.arange(len(points))[:, None], order]
+        burden = np.take_along_axis(burden, order, 1)
+        member, place = np.nonzero(np.isfinite(burden))
+        growing, neutral = np.full(burden.shape, np.nan), np.zeros(burden.shape, bool)
+        stability = self._stability(points[member, place], rows[member])
+        growing[member, place], neutral[member, place] = stability
+        defined = (np.isfinite(growing) | np.isnan(burden)).all(1)
+        complete = scanned & defined
+        for i in np.flatnonzero(~scanned & defined & np.isfinite(burden).any(1)):
+            complete[i] = neutral[i].any() or self._adds_up(points[i], growing[i], rows[i : i + 1])
+        return Found(points, growing, neutral, burden, complete)
+
+    def eigenvalues(self, points: Array, rows: Array) -> NDArray[np.complex128]:
+        return eigenvalues(self.system.reduced(self.system.field(points, rows)[1]))
+
+    @cached_property
+    def _routh(self) -> tuple[CompiledFunction, list[str]] | None:
+        system = self.system
+        if len(self.states) > COMPILED_UNKNOWNS:
+            return None
+        slopes = jacobian([system.rates[i] for i in system.free], self.states)
+        reduced = [
+            [total(a * float(b) for a, b in zip(row, way, strict=True)) for way in system.basis.T]
+            for row in slopes
+        ]
+        if (count := growing_modes(reduced)) is None:
+            return None
+        parameters = [name for name in symbols(count) if name not in self.states]
+        return CompiledFunction([count], [*self.states, *parameters]), parameters
+
+    def _stability(self, points: Array, rows: Array) -> tuple[Array, Mask]:
+        growing, neutral = np.full(len(points), np.nan), np.zeros(len(points), bool)
+        if self.inputs.varied and self._routh:
+            function, parameters = self._routh
+            growing = function(np.hstack([points, self.inputs.table(parameters, rows)]))[:, 0]
+        doubtful = np.flatnonzero(np.isnan(growing))
+        if doubtful.size:
+            real = signs(self.eigenvalues(points[doubtful], rows[doubtful]))
+            growing[doubtful], neutral[doubtful] = real.clip(0).sum(1), (real == 0).any(1)
+        return growing, neutral
+
+    def _adds_up(self, points: Array, growing: Array, row: Array) -> bool:
+        """In a bounded flow, the indices of the equilibria that nothing can invade sum to 1."""
+        if not self.generation:
+            return True
+        exists = np.isfinite(growing)
+        _, slopes = self.system.field(points[exists], np.repeat(row, exists.sum(), axis=0))
+        index = 0
+        for point, slope, count in zip(points[exists], slopes, growing[exists], strict=True):
+            absent = (point == 0) & np.isin(np.arange(len(point)), self.system.free)
+            if not (np.linalg.eigvals(slope[np.ix_(absent, absent)]).real > 0).any():
+                index += (-1) ** int(count)
+        return index == 1
+
+
+def _distinct(points: Array) -> Array:
+    """Each member's different points, the first of each kept."""
+    left, kept, members = points.copy(), [], np.arange(len(points))
+    while (remaining := np.asarray(np.isfinite(left).all(2))).any():
+        first = left[members, remaining.argmax(1)][:, None]
+        first[~remaining.any(1)] = np.nan
+        size = np.abs(first) + 1e-14 * np.abs(first).max(2, keepdims=True)
+        left[(np.abs(left - first) <= _SAME * size).all(2)] = np.nan
+        kept.append(first)
+    return np.concatenate(kept, axis=1) if kept else np.full_like(points[:, :1], np.nan)

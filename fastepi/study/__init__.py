@@ -1,0 +1,1 @@
+"""What a study file says: its model, distributions, design and published values."""

@@ -1,0 +1,139 @@
+"""Morris trajectories and eFAST curves: SALib's samples, mapped through the distributions."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ...common.schema import Schema, Whole, validate
+from ...errors import InputError
+from .base import Array, Design, DesignContext, to_values
+from .sobol import read_factors
+
+# SALib builds a whole sample at once.
+_MOST_VALUES = 2**26
+
+
+class _MorrisTable(Schema):
+    kind: str
+    n: Whole = Field(ge=2)
+    levels: Whole = Field(4, ge=2, le=1000)
+    candidates: Whole | None = Field(None, le=1000)
+    groups: dict[str, list[str]] = {}
+
+
+class _EfastTable(Schema):
+    kind: str
+    n: Whole = Field(ge=1)
+    harmonics: Whole = Field(4, ge=1, le=100)
+    repeats: Whole = Field(1, ge=1, le=1000)
+
+
+class _SalibDesign(Design):
+    def __init__(self, context: DesignContext) -> None:
+        self.names, self._vary, self._seed = list(context.vary), context.vary, context.seed
+
+    @property
+    def unit_problem(self) -> dict[str, Any]:
+        count = len(self.names)
+        return {"num_vars": count, "names": list(self.names), "bounds": [[0.0, 1.0]] * count}
+
+    @abstractmethod
+    def _sample(self) -> Array:
+        """Every member, in the unit cube."""
+
+    @cached_property
+    def _unit(self) -> Array:
+        return self._sample()
+
+    def rows(self, start: int, stop: int) -> Array:
+        return to_values(self._unit[start:stop], self._vary)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_unit"}
+
+
+class MorrisDesign(_SalibDesign):
+    """A block is one trajectory: a start, then a step in each factor."""
+
+    kind = "morris"
+
+    def __init__(self, table: _MorrisTable, context: DesignContext) -> None:
+        super().__init__(context)
+        if table.levels % 2:
+            cause = f"an odd number of levels biases the sample; use {table.levels + 1}"
+            raise InputError(cause, "[design] levels")
+        if table.candidates is not None and table.candidates <= table.n:
+            cause = f"the n = {table.n} trajectories are chosen from these, so there must be more"
+            raise InputError(cause, "[design] candidates")
+        self.n, self.levels, self._candidates = table.n, table.levels, table.candidates
+        self.factors = read_factors(table.groups, self.names)
+        self.block = len(self.factors) + 1
+        self.members = self.n * self.block
+
+    @property
+    def unit_problem(self) -> dict[str, Any]:
+        owner = {name: group for group, names in self.factors.items() for name in names}
+        return super().unit_problem | {"groups": [owner[name] for name in self.names]}
+
+    def _sample(self) -> Array:
+        from SALib.sample import morris
+
+        drawn, chosen = (self._candidates, self.n) if self._candidates else (self.n, None)
+        unit: Array = morris.sample(self.unit_problem, drawn, self.levels, chosen, seed=self._seed)
+        for column, distribution in enumerate(self._vary.values()):
+            # The end levels of an unbounded distribution would be infinite.
+            if not all(map(math.isfinite, distribution.support)):
+                unit[:, column] = (unit[:, column] * (self.levels - 1) + 0.5) / self.levels
+        return np.clip(unit, 0, 1)
+
+
+class EfastDesign(_SalibDesign):
+    """A block is one search curve. There is one for each parameter, in each repeat."""
+
+    kind = "efast"
+
+    def __init__(self, table: _EfastTable, context: DesignContext) -> None:
+        super().__init__(context)
+        self.n, self.harmonics, self.repeats = table.n, table.harmonics, table.repeats
+        if self.n <= 4 * self.harmonics**2:
+            raise InputError(
+                f"n = {self.n} is too small: a curve needs more than {4 * self.harmonics**2} "
+                f"points for {self.harmonics} harmonics; use {self.advised_n}",
+                "[design] n",
+            )
+        self.block = self.n
+        self.members = self.n * len(self.names) * self.repeats
+
+    @property
+    def advised_n(self) -> int:
+        """The least n at which every parameter on a curve has a frequency of its own."""
+        return 4 * self.harmonics**2 * max(len(self.names) - 1, 1) + 1
+
+    def _sample(self) -> Array:
+        from SALib.sample import fast_sampler
+
+        later = np.random.SeedSequence(self._seed).generate_state(self.repeats - 1).tolist()
+        curves = [
+            fast_sampler.sample(self.unit_problem, self.n, self.harmonics, seed=seed)
+            for seed in [self._seed, *later]
+        ]
+        return np.asarray(np.clip(np.concatenate(curves), 0, 1))
+
+
+def read_design(table: Mapping[str, Any], context: DesignContext) -> Design:
+    design: Design
+    if table["kind"] == "morris":
+        design = MorrisDesign(validate(_MorrisTable, table, "design"), context)
+    else:
+        design = EfastDesign(validate(_EfastTable, table, "design"), context)
+    if design.members > (most := _MOST_VALUES // len(design.names)):
+        cause = f"{design.members:,} members are over the limit of {most:,} for this design, which "
+        raise InputError(
+            cause + "is held in memory; a sobol design has no such limit", "[design] n"
+        )
+    return design

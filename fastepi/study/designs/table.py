@@ -1,0 +1,151 @@
+"""Members listed one by one: in a file, in another store, or as columns of numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...common.schema import Schema, place_of, validate
+from ...errors import InputError, located, unknown, warn
+from .base import Array, Design, DesignContext
+
+if TYPE_CHECKING:
+    from ...data.tables import Table
+
+
+class _Table(Schema):
+    kind: str
+    file: str | None = None
+    store: str | None = None
+    values: Any = None
+    columns: list[str] | None = Field(None, min_length=1)
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class TableDesign(Design):
+    kind = "table"
+
+    def __init__(self, names: list[str], values: Array) -> None:
+        self.names, self.values, self.members = names, values, len(values)
+
+    def rows(self, start: int, stop: int) -> Array:
+        return self.values[start:stop]
+
+
+def _spelt(name: str, known: Collection[str]) -> str:
+    """BETA is beta; but s may well not be S."""
+    alike = [each for each in known if len(name) > 2 and each.lower() == name.lower()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _model_columns(table: Table, context: DesignContext) -> list[str]:
+    """Every column of numbers must be the model's, so that a misspelt one is not lost.
+
+    The exception is the output of `fastepi query`, where the rest are outputs and bookkeeping.
+    """
+    from ...data.numbers import is_number
+
+    known = context.model._values
+    names = [
+        name
+        for place, name in enumerate(table.header)
+        if name in known
+        or (name not in ("", "Unnamed: 0") and any(is_number(row[place]) for row in table.rows))
+    ]
+    if "member" in names or "status" in names:
+        others = [name for name in names if name not in (*known, "member", "status")]
+        if others:
+            warn(f"the design leaves out columns that the model lacks: {', '.join(others)}")
+        return [name for name in names if name in known]
+    names = [_spelt(name, known) for name in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"{max(names, key=names.count)!r} heads two columns")
+    for name in names:
+        try:
+            context.model._require_value(name)
+        except InputError as error:
+            raise InputError(
+                f"{error.cause} (`columns` in [design] can list those to use)"
+            ) from None
+    return names
+
+
+def _read_file(file: str, keys: _Table, context: DesignContext) -> dict[str, Array]:
+    from ...data.tables import is_total, read_table
+
+    table = read_table(
+        context.folder / file,
+        names=keys.columns or list(context.model._values),
+        encoding=keys.encoding,
+        sheet=keys.sheet,
+    )
+    with located(f"line {table.header_line}" if table.header_line else None, table.file):
+        names = keys.columns or (_model_columns(table, context) if table.header_line else [])
+        if not names:
+            raise InputError("needs a header that names parameters or states of the model")
+    rows = range(len(table.rows))
+    table.require_width(rows)
+    if any(map(is_total, table.rows[-1])):
+        raise table.error("a row of totals is not a member; delete it", rows[-1])
+    columns = {}
+    for name in names:
+        place = table.find(name)
+        columns[name] = table.numbers([(row, place) for row in rows], keys.decimal)
+        for row in np.flatnonzero(np.isnan(columns[name])):
+            raise table.error("every member needs a value here", int(row), place)
+    return columns
+
+
+def _read_store(path: str, keys: _Table, context: DesignContext) -> dict[str, Array]:
+    from ...ensemble.stored import open_store
+
+    store = open_store(path if "://" in path else context.folder / path)
+    store._require_complete()
+    for name in keys.columns or ():
+        if name not in store.parameters:
+            raise InputError(unknown("parameter", name, store.parameters), "[design] columns")
+    return {name: store._read(name) for name in keys.columns or store.parameters}
+
+
+def read_design(table: Mapping[str, Any], context: DesignContext) -> TableDesign:
+    keys = validate(_Table, table, "design")
+    sources = [key for key in ("file", "store", "values") if getattr(keys, key) is not None]
+    if len(sources) != 1:
+        raise InputError("a table design takes one of 'file', 'store' and 'values'", "[design]")
+    if context.vary:
+        raise InputError("a table design varies its own columns, so leave this out", "[vary]")
+    for key in ("sheet", "encoding", "decimal") if keys.file is None else ():
+        if getattr(keys, key) is not None:
+            raise InputError("this applies only to a 'file'", place_of("design", key))
+    columns = keys.values
+    if keys.file is not None:
+        columns = _read_file(keys.file, keys, context)
+    elif keys.store is not None:
+        columns = _read_store(keys.store, keys, context)
+    if not hasattr(columns, "items") or not len(columns):
+        raise InputError("expected a column of numbers for each name", "[design] values")
+    arrays = {}
+    for name in keys.columns or list(dict(columns.items())):
+        with located(place_of("design", sources[0], str(name))):
+            context.model._require_value(name)
+            if name not in columns:
+                raise InputError("is in 'columns' but has no values")
+            try:
+                arrays[name] = np.asarray(columns[name], float)
+            except (TypeError, ValueError):
+                raise InputError("expected numbers") from None
+            if (
+                arrays[name].ndim != 1
+                or not arrays[name].size
+                or not np.isfinite(arrays[name]).all()
+            ):
+                raise InputError("expected a list of finite numbers")
+    if len({len(array) for array in arrays.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise InputError(f"the columns differ in length: {lengths}", "[design] values")
+    return TableDesign(list(arrays), np.stack(list(arrays.values()), axis=-1))

@@ -1,1 +1,0 @@
-"""Statistics that are summed over a stream of members."""

@@ -1,0 +1,1 @@
+"""The ensemble integrator of ordinary differential equations, one member in each lane."""

@@ -1,1 +1,0 @@
-"""Runs under piecewise constant inputs, and their exact derivatives."""

@@ -1,0 +1,1 @@
+"""Python that runs once, at compile time, and writes a kernel's vector instructions."""

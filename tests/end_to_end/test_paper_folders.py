@@ -1,0 +1,54 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import fastepi
+from fastepi.jobs.folder import study_files
+from fastepi.report.markdown import BEGIN, END, escaped
+from fastepi.study.published import read_claims
+
+ROOT = Path(__file__).parents[2]
+PAPERS = sorted(folder.name for folder in (ROOT / "studies").iterdir() if folder.is_dir())
+
+
+def page_rows(paper):
+    text = (ROOT / "docs/papers" / f"{paper}.md").read_text("utf-8")
+    rows, study = [], None
+    for line in text.partition(BEGIN)[2].partition(END)[0].splitlines():
+        if line.startswith("### "):
+            study = line[4:]
+        elif line.startswith("| ") and not line.startswith(("| quantity |", "| --- |")):
+            cells = [cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]]
+            rows.append((study, *cells, "")[:7])
+    return rows
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_page_has_the_rows_of_the_study_files(paper):
+    files = study_files(ROOT / "studies" / paper)
+    claims = [(f.stem, claim) for f in files for claim in read_claims(fastepi.load_study(f))]
+    rows = page_rows(paper)
+    stated = [tuple(map(escaped, (s, c.name, c.published, c.test, c.note))) for s, c in claims]
+    assert [(*row[:3], row[4], row[6]) for row in rows] == stated, "run `make papers`"
+    for (_, claim), row in zip(claims, rows, strict=True):
+        # The page has five digits, so the value is somewhere in this range.
+        low, high = sorted(float(row[3] or "nan") * (1 + e) for e in (-5e-5, 5e-5))
+        possible = [low, high, *(x for x in (claim.low, claim.high) if low <= x <= high)]
+        assert row[5].strip("*") in set(map(claim.verdict, possible)), row
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_study_runs_at_a_reduced_size(paper, shared, tmp_path, monkeypatch):
+    monkeypatch.setenv("FASTEPI_DATA", str(shared / "data"))
+    result = fastepi.run(ROOT / "studies" / paper, tmp_path, workers=1, quick=True, report=False)
+    table = result.table
+    assert table["message"][table["status"] != "done"].tolist() == []
+    assert len(table) == len(list((ROOT / "studies" / paper).glob("*.toml")))
+    # These kinds are not reduced, so the page must show what they give today.
+    shown = {row[:2]: row[3] for row in page_rows(paper)}
+    kinds = {f.stem: fastepi.load_study(f).kind for f in study_files(ROOT / "studies" / paper)}
+    for row in result.published.itertuples():
+        if kinds[row.study] not in ("design", "fit", "control"):
+            on_page = float(shown[escaped(row.study), escaped(row.quantity)] or "nan")
+            assert row.fastepi == pytest.approx(on_page, rel=1e-3, abs=1e-12, nan_ok=True), row

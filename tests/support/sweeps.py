@@ -1,0 +1,11 @@
+"""A grid study in one call."""
+
+import fastepi
+from fastepi import Study
+from fastepi.analysis.sweep import analyze_sweep
+
+
+def sweep(path, model, vary, outputs, n=None, **keys):
+    design = {"kind": "grid"} | ({"n": n} if n else {})
+    study = Study(model, vary=vary, design=design, outputs=outputs, **keys)
+    return analyze_sweep(fastepi.run(study, path / "s.zarr", workers=1))
