@@ -15,7 +15,7 @@ from ..staging.lanes import Lanes, Mask
 from ..status import Status
 from .explicit import ExplicitStep
 from .grid import Grid
-from .members import Members
+from .members import MemberQueue
 from .peaks import Peaks
 from .rhs import Dynamics
 from .rosenbrock import RosenbrockStep
@@ -58,7 +58,7 @@ class _Integrator:
         self.dynamics = Dynamics(e, system, matrices, len(method.a), rolled)
         self.end = settings.splat(Setting.END)
         self.max_steps = settings.splat(Setting.MAX_STEPS)
-        self.members = Members(e, frame, system.inputs)
+        self.members = MemberQueue(e, frame, system.inputs)
         self.control = StepControl(self.dynamics, settings, method.order, damped=explicit)
         self.watch = StiffnessWatch(self.dynamics, settings.splat(Setting.STIFFNESS))
         self.grid = Grid(self.dynamics, frame, self.end) if system.grid.outputs else None

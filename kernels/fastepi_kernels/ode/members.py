@@ -9,7 +9,7 @@ from ..staging.emitter import Emitter, Scalars
 from ..staging.lanes import I64, Lanes, Mask
 
 
-class Members:
+class MemberQueue:
     def __init__(self, e: Emitter, frame: Scalars, inputs: int) -> None:
         self._e = e
         self._count = frame.integer(Frame.MEMBERS)
