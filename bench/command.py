@@ -33,11 +33,11 @@ def command(folder: Path, *arguments: object) -> tuple[float, float]:
 def kernel_seconds() -> float:
     """The main study's members on two threads, with their rows ready and nothing stored."""
     study = fastepi.load_study(STUDY)
-    rows = study._design.rows(0, study._design.members)
-    study._evaluator(rows[:8])
+    rows = study.design.rows(0, study.design.members)
+    study.evaluator(rows[:8])
     start = time.perf_counter()
     with ThreadPoolExecutor(2) as threads:
-        list(threads.map(study._evaluator, [rows[i : i + 4096] for i in range(0, len(rows), 4096)]))
+        list(threads.map(study.evaluator, [rows[i : i + 4096] for i in range(0, len(rows), 4096)]))
     return time.perf_counter() - start
 
 

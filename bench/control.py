@@ -147,7 +147,7 @@ def main():
                 study = fastepi.load_study(STUDIES / f"control_{strategy}_{state}.toml")
                 _, first = timed(fastepi.control, study)
                 result, again = timed(fastepi.control, study)
-                single = study._changed(control={**study._table("control"), "starts": 1})
+                single = study.changed(control={**study.table("control"), "starts": 1})
                 _, once = timed(fastepi.control, single)
                 least, peer, how = casadi_at_its_best(study.model, strategy)
                 print(

@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import fastepi
-from fastepi.analysis.fit.problem import Problem
+from fastepi.analysis.fit.problem import FitProblem
 
 STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
 TARGET = 50
@@ -101,7 +101,7 @@ def peer_search(space, deaths, start, goal):
 
 
 def own_search(study, seed):
-    predict, trace = Problem.predict, Trace()
+    predict, trace = FitProblem.predict, Trace()
 
     def watched(problem, *arguments):
         predicted = predict(problem, *arguments)
@@ -109,14 +109,14 @@ def own_search(study, seed):
             trace.note(np.fmin.reduce(((predicted - problem.loss.y) ** 2).sum(1)))
         return predicted
 
-    with mock.patch.object(Problem, "predict", watched):
+    with mock.patch.object(FitProblem, "predict", watched):
         fastepi.fit(study, intervals="none", seed=seed, workers=1)
     return trace.end()
 
 
 def blind(study):
     """The model's own values are one of fastepi's starts, so move them off the published ones."""
-    fit = study._table("fit")
+    fit = study.table("fit")
     model = study.model.with_values(dict.fromkeys(fit["estimate"], 1))
     return fastepi.Study(model, start=study.start, fit=fit)
 

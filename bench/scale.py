@@ -28,7 +28,7 @@ def show(what, figure, target=""):
 
 
 def waves(members, **keys):
-    return fastepi.load_study(WAVES)._changed(design={"kind": "lhs", "n": members}, **keys)
+    return fastepi.load_study(WAVES).changed(design={"kind": "lhs", "n": members}, **keys)
 
 
 def seconds(function):
@@ -67,7 +67,7 @@ def growth(folder):
         command = [sys.executable, __file__, "--child", str(10**power), path, str(time.time())]
         first, rest, peak = json.loads(subprocess.check_output(command))
         store = fastepi.open_store(path)
-        each = rest / (store.members - store._chunk_members)
+        each = rest / (store.members - store.chunk_members)
         figures.append((each, peak))
         show(f"10^{power} members: microseconds a member on two threads", f"{1e6 * each:.2f}")
         show("  first chunk done, from the start of the process", f"{first:.1f} s", "under 5 s")
@@ -110,17 +110,17 @@ def cores(folder):
     show("two worker processes, over two threads", f"{two / processes:.2f}", "at least 0.85")
     show("  an empty dask task, submitted and gathered", f"{1e3 * each / tasks:.1f} ms")
     store = fastepi.open_store(folder / "timed.zarr")
-    work = ChunkWork(Job(study, store._chunks, rows_stored=False), 0, None)
+    work = ChunkWork(Job(study, store.chunks, rows_stored=False), 0, None)
     computing = seconds(lambda: next(done for done in iter(work.advance, None) if done))
     writing = min(seconds(work.write) for _ in range(3))
-    show(f"  computing a chunk of {store._chunk_members:,}", f"{1e3 * computing:.0f} ms")
-    show(f"  writing its {len(store._layout.variables) + 1} files", f"{1e3 * writing:.1f} ms")
-    show("  stored bytes a member", f"{store._folder.size() / store.members:.0f}")
+    show(f"  computing a chunk of {store.chunk_members:,}", f"{1e3 * computing:.0f} ms")
+    show(f"  writing its {len(store.layout.variables) + 1} files", f"{1e3 * writing:.1f} ms")
+    show("  stored bytes a member", f"{store.folder.size() / store.members:.0f}")
 
 
 def series(folder):
     scalars = waves(2**17)
-    daily = scalars._changed(outputs=scalars.outputs | {"daily": "daily(notification)"})
+    daily = scalars.changed(outputs=scalars.outputs | {"daily": "daily(notification)"})
     without, stored = (timed_run(study, folder, 3, workers=2) for study in (scalars, daily))
     show("a run with a daily series, over one without", f"{stored / without:.2f}", "at most 2")
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from fastepi import Model, load_model
 from fastepi.benchmarks.peers import Contender, installed
-from fastepi.benchmarks.problem import Problem
+from fastepi.benchmarks.problem import PeerProblem
 from fastepi.benchmarks.race import race
-from fastepi.benchmarks.workloads import Array, Workload
+from fastepi.benchmarks.workloads import Workload
+from fastepi.common.arrays import Array
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.ode import OdeEvaluator
 
 WORKLOAD = Workload(
     "seir_age: 16 groups, 365 days, total infections",
@@ -25,7 +26,7 @@ WORKLOAD = Workload(
 )
 
 
-class InArrays(Problem):
+class InArrays(PeerProblem):
     """For diffrax, the model as its users would write it: arrays and one matrix product."""
 
     def __init__(self, workload: Workload) -> None:
@@ -33,7 +34,7 @@ class InArrays(Problem):
         model = workload.model
 
         def array(name: str) -> Array:
-            return np.array([model.parameters[e] for e in model._strata.elements(name)])
+            return np.array([model.parameters[e] for e in model.strata.elements(name)])
 
         groups = len(model.dimensions["age"])
         contact = array("contact").reshape(groups, groups)
@@ -69,7 +70,7 @@ def peers() -> list[Contender]:
         class heyoka(taylor.Adapter):
             members = 128
 
-        found.append(heyoka(Problem(WORKLOAD)))
+        found.append(heyoka(PeerProblem(WORKLOAD)))
     return found
 
 
@@ -88,7 +89,7 @@ def speed() -> None:
 
 def compile_seconds(groups: int) -> tuple[float, float]:
     """To read the model, and then to compile it."""
-    document = load_model("seir_age")._document
+    document = load_model("seir_age").document
     contact = np.random.default_rng(groups).uniform(0.5, 1.5, (groups, groups)) * 10 / groups
     parameters = document["parameters"] | {
         "contact": {"over": ["age", "source"], "value": contact},
@@ -100,7 +101,7 @@ def compile_seconds(groups: int) -> tuple[float, float]:
     )
     loaded = time.process_time()
     outputs = {"cases": f"total({WORKLOAD.counted})"}
-    Evaluator(model, outputs, WORKLOAD.days, Solver(), ["beta"])(np.array([[0.04]]))
+    OdeEvaluator(model, outputs, WORKLOAD.days, Solver(), ["beta"])(np.array([[0.04]]))
     return loaded - start, time.process_time() - loaded
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import fsolve
 import fastepi
 from fastepi.compiler.solver import Solver
 from fastepi.model.loading import built_in_names
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.ode import OdeEvaluator
 
 SIDE, PEER_POINTS = 256, 1500
 AXES = {"beta2": [1e-8, 1e-7], "I0": [1, 300]}
@@ -32,8 +32,8 @@ def reproduction_numbers():
     for name, chosen in [*((name, None) for name in built_in_names()), ("seir_age", uneven)]:
         model = fastepi.load_model(name)
         ranges = chosen or dict(list(model.ranges.items())[:7])
-        model = model._varying(ranges)
-        evaluator = Evaluator(model, {"R0": "r0()"}, None, Solver(), list(ranges))
+        model = model.varying(ranges)
+        evaluator = OdeEvaluator(model, {"R0": "r0()"}, None, Solver(), list(ranges))
         rows = np.random.default_rng(0).uniform(
             *np.transpose([*ranges.values()]), (16384, len(ranges))
         )

@@ -3,89 +3,82 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..common.schema import validate
+from ..ensemble.query.terms import Vocabulary
 from ..ensemble.run.runner import RunOptions, run_ensemble
-from ..ensemble.stored import Store, StorePath
+from ..ensemble.stored import StoredEnsemble
 from ..errors import InputError, located, unknown
-from ..study.spec import Study
-from .findings import Result
-from .sensitivity import efast, morris, pawn_delta, prcc, sobol, uncertainty
-from .sensitivity.indices import KEYS, Indices, Layout, stacked
-from .sensitivity.sample import Refused, check_design, design_kind, opened
-from .sensitivity.settings import Settings
+from ..store.layout import Layout
+from ..study.designs.catalogue import require_suited
+from ..study.designs.sobol import SobolDesign
+from ..study.spec import ENSEMBLE, StudySpec
+from .findings import Findings
+from .reductions import compare_stored
+from .sensitivity.efast import compute_efast
+from .sensitivity.indices import KEYS, IndexFindings, stacked
+from .sensitivity.morris import compute_morris
+from .sensitivity.pawn_delta import at_times, compute_delta, compute_pawn
+from .sensitivity.prcc import compute_prcc
+from .sensitivity.sample import Refused
+from .sensitivity.settings import AnalysisKeys, analysis_keys
+from .sensitivity.sobol import LEAST_N, compute_sobol
+from .sensitivity.uncertainty import compute_uncertainty, read_condition
+from .sweep import SweepFindings
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_METHODS: dict[str, Callable[[Store, Settings], Result]] = {
-    "sobol": sobol.compute,
-    "prcc": prcc.compute,
-    "morris": morris.compute,
-    "efast": efast.compute,
-    "pawn": pawn_delta.compute_pawn,
-    "delta": pawn_delta.compute_delta,
-    "uncertainty": uncertainty.compute,
-}
-_SUITED = {
-    "sobol": ["sobol", "uncertainty"],
-    "lhs": ["prcc", "uncertainty"],
-    "morris": ["morris"],
-    "efast": ["efast", "uncertainty"],
-    "table": ["uncertainty"],
+_METHODS: dict[str, Callable[[StoredEnsemble, AnalysisKeys], IndexFindings]] = {
+    "sobol": compute_sobol,
+    "prcc": compute_prcc,
+    "morris": compute_morris,
+    "efast": compute_efast,
+    "pawn": compute_pawn,
+    "delta": compute_delta,
+    "uncertainty": compute_uncertainty,
 }
 
 
-class Analyses(Result):
-    """The analyses of one store, each computed when first needed. `result["sobol"]` is one."""
+class SuiteFindings(Findings):
+    """The analyses of one store. They wait for `parts`, as a caller may want only the store."""
 
-    _section = "suite"
+    store: StoredEnsemble
 
-    def __init__(self, store: Store, study: Study, settings: Settings, strict: bool) -> None:
+    def __init__(self, store: StoredEnsemble, settings: AnalysisKeys, strict: bool) -> None:
         """If not `strict`, a method that must be refused becomes a note."""
-        self.store, self._study, self._settings, self._strict = store, study, settings, strict
-        self._known: dict[str, Result] = {}
+        self.store, self._study, self._settings, self._strict = store, store.study, settings, strict
+        self._known: dict[str, Findings] = {}
         self._remarks: list[str] = []
 
     @cached_property
-    def _parts(self) -> dict[str, Result]:
-        self.store._require_complete()
-        parts: dict[str, Result] = {}
-        if self._settings.methods is None and "scenarios" in self._study._document:
-            from .reductions import scenarios
-
-            parts["scenarios"] = scenarios(self.store, confidence=self._settings.confidence)
-        if self._settings.methods is None and design_kind(self._study) == "grid" and not parts:
-            from .sweep import analyze_sweep
-
-            parts["sweep"] = analyze_sweep(self.store)
+    def parts(self) -> dict[str, Findings]:
+        self.store.require_complete()
+        parts: dict[str, Findings] = {}
+        if self._settings.methods is None and self._study.has_scenarios:
+            parts["scenarios"] = compare_stored(self.store, self._settings.confidence)
+        elif self._settings.methods is None and self._study.design.axes:
+            parts["sweep"] = SweepFindings(self.store)
         for method in _methods_for(self._study, self._settings):
             try:
-                parts[method] = self._known.get(method) or _METHODS[method](
-                    self.store, self._settings
-                )
+                known = self._known.get(method)
+                parts[method] = known or _METHODS[method](self.store, self._settings)
             except Refused as refusal:
                 if self._strict:
                     raise
                 self._remarks.append(str(refusal))
         return parts
 
-    def __getitem__(self, method: str) -> Any:
-        if method not in self._parts:
-            raise InputError(unknown("analysis", method, self._parts))
-        return self._parts[method]
-
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
-        own = [note for part in self._parts.values() for note in part.notes]
-        return list(dict.fromkeys([*self.store._notes(), *self._remarks, *own]))
+        own = [note for part in self.parts.values() for note in part.notes]
+        return list(dict.fromkeys([*self.store.failure_notes(), *self._remarks, *own]))
 
     @property
-    def _methods(self) -> list[str]:
-        return [text for part in self._parts.values() for text in getattr(part, "_methods", ())]
+    def methods(self) -> list[str]:  # type: ignore[override]
+        return [text for part in self.parts.values() for text in part.methods]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -98,8 +91,8 @@ class Analyses(Result):
         asked, rows = self._settings, []
         wanted = "uncertainty" in (asked.methods or ()) or "quantiles" in asked.model_fields_set
         alone = not set(_methods_for(self._study, asked)) - {"uncertainty"}
-        for name, part in self._parts.items():
-            if not isinstance(part, Indices):
+        for name, part in self.parts.items():
+            if not isinstance(part, IndexFindings):
                 rows += _rows_of(part)
             elif name != "uncertainty" or wanted or alone:
                 rows += part.to_json()
@@ -107,11 +100,11 @@ class Analyses(Result):
                 rows += [row for row in part.to_json() if row["index"] == "probability"]
         return rows
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
-        return [table for part in self._parts.values() for table in part._printed()]
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        return [table for part in self.parts.values() for table in part.printed_tables()]
 
 
-def _rows_of(result: Result) -> list[Any]:
+def _rows_of(result: Findings) -> list[Any]:
     """The rows of a sweep or of scenarios, with the six keys that every row has."""
     rows = []
     for row in result.to_json():
@@ -121,80 +114,71 @@ def _rows_of(result: Result) -> list[Any]:
     return rows
 
 
-def _methods_for(study: Study, settings: Settings) -> list[str]:
-    methods: list[str] = list(_SUITED.get(design_kind(study), []))
+def _methods_for(study: StudySpec, settings: AnalysisKeys) -> list[str]:
+    methods: list[str] = list(study.design.default_methods)
     if settings.methods is not None:
         methods = list(settings.methods)
-    elif "scenarios" in study._document and "uncertainty" in methods:
+    elif study.has_scenarios and "uncertainty" in methods:
         methods.remove("uncertainty")  # the comparison of scenarios has the quantiles
     if settings.probabilities or "quantiles" in settings.model_fields_set:
         methods.append("uncertainty")
     return list(dict.fromkeys(methods))
 
 
-def analyze(
-    store: Store | StorePath, methods: str | Sequence[str] | None = None, **settings: Any
-) -> Analyses:
-    """Every analysis that suits a store's design, or these `methods`.
-
-    The keywords are the keys of a study's `[analysis]` table, and take the place of its values.
-    """
-    store, checked = opened(store, methods=methods, **settings)
-    result = Analyses(store, store.study, checked, strict=True)
-    _ = result._parts
-    return result
+def analyze(store: StoredEnsemble, **given: Any) -> SuiteFindings:
+    """`given` takes the place of keys of the study's `[analysis]`. A refusal is an error."""
+    findings = SuiteFindings(store, analysis_keys(store.study, **given), strict=True)
+    _ = findings.parts
+    return findings
 
 
-def for_report(path: StorePath) -> Analyses:
-    store, settings = opened(path)
-    return Analyses(store, store.study, settings, strict=False)
-
-
-def run_study(study: Study, store_path: str, options: RunOptions) -> Analyses:
-    settings = _checked_settings(study)
-    if getattr(study._design, "until", None):
-        return _run_until(study, store_path, options, settings)
-    return Analyses(run_ensemble(study, store_path, options), study, settings, strict=False)
-
-
-def _checked_settings(study: Study) -> Settings:
+def check_analysis(study: StudySpec, settings: AnalysisKeys) -> None:
     """Every fault of `[analysis]` that can be found before the run."""
-    settings = validate(Settings, study._table("analysis"), "analysis")
-    coords = {name: spec.coords for name, spec in study._evaluator.specs.items()}
+    design, specs = study.design, study.evaluator.specs
     with located("[analysis]"):
         for method in _methods_for(study, settings):
-            check_design(method, design_kind(study))
-        for name in settings.outputs or coords:
-            if name not in coords:
-                raise InputError(unknown("output", name, coords), "[analysis] outputs")
-            pawn_delta.at_times(Layout(name, coords[name]), settings)
+            require_suited(design, method)
+        for name in settings.outputs or specs:
+            if name not in specs:
+                raise InputError(unknown("output", name, specs), "[analysis] outputs")
+            at_times(specs[name], settings)
+    vocabulary = Vocabulary(Layout(design.members, 1, design.names, specs), lambda: study)
     with located("[analysis] probabilities"):
         for text in settings.probabilities:
-            uncertainty.read_condition(text, {name: {} for name in study._design.names} | coords)
-    return settings
+            read_condition(text, vocabulary)
 
 
-def _run_until(study: Study, path: str, options: RunOptions, settings: Settings) -> Analyses:
+def run_design(
+    study: StudySpec, settings: AnalysisKeys, path: str, options: RunOptions
+) -> SuiteFindings:
+    check_analysis(study, settings)
+    if isinstance(study.design, SobolDesign) and study.design.until:
+        return _run_until(study, study.design, settings, path, options)
+    return SuiteFindings(run_ensemble(study, path, options), settings, strict=False)
+
+
+def _run_until(
+    study: StudySpec, design: SobolDesign, settings: AnalysisKeys, path: str, options: RunOptions
+) -> SuiteFindings:
     """Double n, keeping the members already run, until every interval is narrow enough."""
-    design: Any = study._design
-    current = study
+    current, until = study, design.until or 0.0
     while True:
-        result = Analyses(run_ensemble(current, path, options), study, settings, strict=False)
+        result = SuiteFindings(run_ensemble(current, path, options), settings, strict=False)
         n = result.store.members // design.block  # an earlier run may have gone further
         try:
-            indices = result._known["sobol"] = sobol.compute(result.store, settings)
+            indices = result._known["sobol"] = compute_sobol(result.store, settings)
         except Refused:
             return result
-        if indices._widest <= design.until and n >= min(sobol.LEAST_N, design.max_n):
-            result._remarks.append(
-                f"every interval is within until = {design.until:g} at n = {n:,}"
-            )
+        if indices.widest <= until and n >= min(LEAST_N, design.max_n):
+            result._remarks.append(f"every interval is within until = {until:g} at n = {n:,}")
             return result
         if n >= design.max_n:
             result._remarks.append(
-                f"stopped at max_n = {n:,} before reaching until = {design.until:g}: the widest "
-                f"interval is {indices._widest:.3g}; raise max_n in [design] and run again"
+                f"stopped at max_n = {n:,} before reaching until = {until:g}: the widest "
+                f"interval is {indices.widest:.3g}; raise max_n in [design] and run again"
             )
             return result
-        current = study._changed(design=study._table("design") | {"n": 2 * n})
+        current = study.changed(
+            design=design.grown(study.table(ENSEMBLE), 2 * result.store.members)
+        )
         options = dataclasses.replace(options, overwrite=False)

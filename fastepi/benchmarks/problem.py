@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..compiler.matrices import Matrices
 from ..compiler.rearrange import rearrange
 from ..compiler.timing import MIDDLE, analyse_timing
@@ -24,7 +25,7 @@ from ..expressions.graph import (
     walk,
 )
 from ..expressions.parser import parse
-from .workloads import Array, Workload
+from .workloads import Workload
 
 _PYTHON = {
     "add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}",
@@ -33,7 +34,7 @@ _PYTHON = {
 }  # fmt: skip
 
 
-class Problem:
+class PeerProblem:
     """`rates` are in y0, y1 ..., p0, p1 ... and t. The last component is the counted integral."""
 
     def __init__(self, workload: Workload) -> None:
@@ -41,10 +42,10 @@ class Problem:
         self.days = float(workload.days)
         self.grid = None if workload.keep == "final" else np.arange(workload.days + 1.0)
         states = list(model.states)
-        fixed = {n: v for n, v in model._inputs.items() if n not in workload.ranges}
-        self._initial = substitute([*model._initial.values(), ZERO], fixed)
+        fixed = {n: v for n, v in model.inputs.items() if n not in workload.ranges}
+        self._initial = substitute([*model.initial.values(), ZERO], fixed)
         constants = {n: v for n, v in fixed.items() if n not in states}
-        rates = [*model._derivatives.values(), *model._expand(parse(workload.counted))]
+        rates = [*model.derivatives.values(), *model.expand(parse(workload.counted))]
         # No workload switches during its run, so each switch is read once, half way.
         frozen = analyse_timing(rates, states).frozen
         rates = _without_dots(substitute(frozen, {**constants, MIDDLE.value: self.days / 2}))

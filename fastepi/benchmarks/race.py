@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from .peers import Contender, Run, contender
-from .problem import Problem
-from .workloads import Array, Workload
+from .problem import PeerProblem
+from .workloads import Workload
 
 _TIGHTEST, _PER_DECADE = 14, 4  # tolerances are 10 ** -(rung / _PER_DECADE)
 _REFERENCE_TOLERANCE = 1e-13
@@ -58,7 +59,7 @@ def _timed(run: Run, rows: Array) -> tuple[Array, float]:
     return values, (time.process_time() - start) / len(rows) * 1e6
 
 
-class _Search:
+class _SettingsSearch:
     def __init__(self, name: str, entrant: Contender, reference: Array) -> None:
         self.name, self.entrant, self.trials = name, entrant, list[Trial]()
         self._workload = entrant.problem.workload
@@ -119,7 +120,7 @@ def race(
     ladders: bool = False,
 ) -> Race:
     """`ladders` also runs each solver over a range of tolerances, for a work-precision diagram."""
-    problem = Problem(workload)
+    problem = PeerProblem(workload)
     with one_core():
         own = contender("fastepi", problem)
         exact = own.prepare(
@@ -131,7 +132,7 @@ def race(
             name = peer if isinstance(peer, str) else type(peer).__name__
             announce(name)
             entrant = contender(peer, problem) if isinstance(peer, str) else peer
-            search = _Search(name, entrant, reference)
+            search = _SettingsSearch(name, entrant, reference)
             quickest = search.finalists()
             finalists += [(entrant, trial) for trial in quickest]
             drawn = entrant.variants if name == "fastepi" else {t.variant for t in quickest}

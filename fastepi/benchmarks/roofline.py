@@ -10,7 +10,7 @@ from fastepi_kernels.abi import Frame, System
 
 from ..compiler.cache import load_kernel
 from ..compiler.solver import Solver
-from ..outputs.evaluator import Evaluator
+from ..outputs.ode import OdeEvaluator
 from .race import one_core
 from .workloads import Workload
 
@@ -35,7 +35,7 @@ def roofline(workload: Workload, method: str) -> Roofline:
         {"counted": f"total({workload.counted})"},
         Solver.model_validate({"method": method}),
     )
-    integrator = Evaluator(
+    integrator = OdeEvaluator(
         workload.model, outputs, workload.days, solver, list(workload.ranges)
     ).integrator
     assert integrator is not None

@@ -6,12 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..model.core import Model
+from ..common.arrays import Array
+from ..model.core import ModelCore
 from ..model.loading import load_model
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class Workload:
     """Error is the 99th percentile, over members, of the relative error in `counted`'s integral."""
 
     about: str
-    load: Callable[[], Model]
+    load: Callable[[], ModelCore]
     days: int
     counted: str
     keep: Literal["final", "waves", "grid"] = "final"  # for "waves", peers only save the days
@@ -34,8 +32,8 @@ class Workload:
         return dict(self.varied or self.load().ranges)
 
     @cached_property
-    def model(self) -> Model:
-        return self.load()._varying(self.ranges)
+    def model(self) -> ModelCore:
+        return self.load().varying(self.ranges)
 
     def sample(self, members: int) -> Array:
         """A longer sample starts with the shorter one."""
@@ -43,20 +41,21 @@ class Workload:
         return np.asarray(low + (high - low) * np.random.default_rng(1).random((members, len(low))))
 
 
-def _seir(contact: str, **parameters: float) -> Callable[[], Model]:
-    return lambda: Model(
-        parameters={"beta": 0.5, "sigma": 0.2, "gamma": 0.2, "omega": 0.0, **parameters},
-        states={"S": 1e6 - 10, "E": 0, "I": 10, "R": 0},
-        flows={
+def _seir(contact: str, **parameters: float) -> Callable[[], ModelCore]:
+    tables = {
+        "parameters": {"beta": 0.5, "sigma": 0.2, "gamma": 0.2, "omega": 0.0, **parameters},
+        "states": {"S": 1e6 - 10, "E": 0, "I": 10, "R": 0},
+        "flows": {
             "infection": {"from": "S", "to": "E", "rate": f"{contact} * S * I / 1e6"},
             "onset": {"from": "E", "to": "I", "rate": "sigma * E"},
             "recovery": {"from": "I", "to": "R", "rate": "gamma * I"},
             "waning": {"from": "R", "to": "S", "rate": "omega * R"},
         },
-    )
+    }
+    return lambda: ModelCore(tables)
 
 
-def _built_in(name: str) -> Callable[[], Model]:
+def _built_in(name: str) -> Callable[[], ModelCore]:
     return lambda: load_model(name)
 
 

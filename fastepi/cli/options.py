@@ -9,7 +9,7 @@ import typer
 from ..errors import InputError, located
 
 if TYPE_CHECKING:
-    from ..model.core import Model
+    from ..model.core import ModelCore
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name or a path.")]
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A store's path or URL.")]
@@ -17,6 +17,9 @@ PresetOption = Annotated[str | None, typer.Option("--preset", help="One of the m
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A parameter or initial state. Repeatable."),
+]
+VariantOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Only this one of the file's [variants].")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -31,7 +34,7 @@ def assignments(option: str, given: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def model_from(source: str, preset: str | None, settings: list[str] | None) -> Model:
+def model_from(source: str, preset: str | None, settings: list[str] | None) -> ModelCore:
     from ..model.loading import load_model
 
     model = load_model(source)

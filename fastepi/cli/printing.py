@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..analysis.findings import Result
+    from ..analysis.findings import Findings
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -44,11 +44,11 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False, ensure_ascii=False))
 
 
-def print_result(result: Result, as_json: bool) -> None:
+def print_result(result: Findings, as_json: bool) -> None:
     if as_json:
         print_json(result.to_json())
     else:
-        for number, (title, frame) in enumerate(result._printed()):
+        for number, (title, frame) in enumerate(result.printed_tables()):
             print("\n" * (number > 0) + title, end="\n" if title else "")
             print_table(frame)
     sys.stdout.flush()

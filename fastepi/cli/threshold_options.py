@@ -11,7 +11,7 @@ from ..errors import InputError, located
 from .options import model_from
 
 if TYPE_CHECKING:
-    from ..model.core import Model
+    from ..model.core import ModelCore
 
 InfectionOption = Annotated[
     list[str] | None,
@@ -24,7 +24,7 @@ TimeOption = Annotated[
 
 def marked_model(
     source: str, preset: str | None, settings: list[str] | None, infections: list[str] | None
-) -> Model:
+) -> ModelCore:
     model = model_from(source, preset, settings)
     with located("--infection"):
         return model.with_infections(infections) if infections else model

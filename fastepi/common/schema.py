@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -54,6 +54,7 @@ Number = Annotated[float, pydantic.BeforeValidator(_number)]
 Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
 Formula = Annotated[str | float, pydantic.BeforeValidator(formula)]
 Bounds = Annotated[tuple[float, float], pydantic.BeforeValidator(_bounds)]
+Document = dict[str, Any]  # a file or one of its tables as written, before it is checked
 Checked = TypeVar("Checked", bound=Schema)
 
 
@@ -77,6 +78,19 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, PathLike) else value
 
 
+def capped(given: Any, most: int) -> Any:
+    """A count as written, or a list or table of counts, with none above `most`."""
+    if isinstance(given, list):
+        return [capped(item, most) for item in given]
+    if isinstance(given, dict):
+        return {name: capped(item, most) for name, item in given.items()}
+    return min(given, most)
+
+
+def without(table: Mapping[str, Any], *keys: str) -> Document:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
 def place_of(*keys: str | int) -> str:
     """A path in a file as users see it: `[flows] infection.rate`."""
     table, *rest = keys
@@ -89,8 +103,21 @@ def validate(schema: type[Checked], table: Any, *path: str) -> Checked:
     try:
         return schema.model_validate(table)
     except pydantic.ValidationError as failure:
-        # A misspelt key also shows up as a missing one; the misspelling is the cause.
-        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
+        raise _first_fault(schema, failure.errors(), path) from None
+
+
+def validate_given(schema: type[Schema], table: Any, *path: str) -> None:
+    """As `validate`, for a table whose missing keys may yet be supplied."""
+    try:
+        schema.model_validate(table)
+    except pydantic.ValidationError as failure:
+        if errors := [error for error in failure.errors() if error["type"] != "missing"]:
+            raise _first_fault(schema, errors, path) from None
+
+
+def _first_fault(schema: type[Schema], errors: Sequence[Any], path: tuple[str, ...]) -> InputError:
+    # A misspelt key also shows up as a missing one; the misspelling is the cause.
+    error = min(errors, key=lambda e: e["type"] != "extra_forbidden")
     keys, given = (*path, *error["loc"]), shorten(repr(error["input"]))
     if error["type"] == "extra_forbidden":
         cause = unknown("key", str(keys[-1]), _keys_at(schema, error["loc"][:-1]))
@@ -106,7 +133,7 @@ def validate(schema: type[Checked], table: Any, *path: str) -> Checked:
         cause = str(error["ctx"]["error"])
     else:
         cause = f"{error['msg'].replace('Input should', 'should')}, got {given}"
-    raise InputError(cause, place_of(*keys) if keys else None)
+    return InputError(cause, place_of(*keys) if keys else None)
 
 
 def _keys_at(schema: type[Schema], location: tuple[int | str, ...]) -> list[str]:

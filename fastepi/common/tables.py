@@ -5,11 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-import os
 import sys
-import uuid
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -18,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,25 +40,16 @@ def write_table(
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise InputError("the name must end in .csv or .parquet", file=fspath(path))
-    with _whole_or_not_at_all(Path(path).expanduser()) as partial:
+    target = Path(path).expanduser()
+    if not target.parent.is_dir() or target.is_dir():
+        cause = "this is a folder" if target.is_dir() else "its folder does not exist"
+        raise InputError(f"cannot be written: {cause}", file=str(target))
+    with replacing(target) as partial:
         if suffix == ".parquet":
             _write_parquet(names, batches, partial)
         else:
-            with partial.open("w", encoding="utf-8", newline="") as stream:
+            with open(partial, "w", encoding="utf-8", newline="") as stream:
                 _write_csv(names, batches, stream)
-
-
-@contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
-    if not path.parent.is_dir() or path.is_dir():
-        cause = "this is a folder" if path.is_dir() else "its folder does not exist"
-        raise InputError(f"cannot be written: {cause}", file=str(path))
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        yield partial
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _as_text(cell: Any) -> Any:
@@ -101,7 +90,7 @@ def _numbers_as_csv(batch: Batch) -> str:
     return text.getvalue().decode()
 
 
-def _write_parquet(names: Sequence[str], batches: Iterable[Batch], path: Path) -> None:
+def _write_parquet(names: Sequence[str], batches: Iterable[Batch], path: str) -> None:
     from pyarrow import parquet
 
     tables = (_arrow(names, batch) for batch in batches)

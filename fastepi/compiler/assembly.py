@@ -19,7 +19,7 @@ from ..expressions.graph import (
     walk,
     where,
 )
-from ..model.core import Model
+from ..model.core import ModelCore
 from .lowering import lower
 from .magnitude import cancelling, opposed_terms
 from .matrices import Matrices
@@ -38,11 +38,13 @@ class Assembly:
     may_hide_pulses: bool
 
 
-def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit: bool) -> Assembly:
+def assemble(
+    model: ModelCore, reducers: Reducers, varied: Collection[str], implicit: bool
+) -> Assembly:
     """`varied` names the input symbols that differ between members."""
     states = list(model.states)
     integrands = list(dict.fromkeys([*reducers.totals, *reducers.dailies]))
-    timing = analyse_timing([*model._derivatives.values(), *integrands, *reducers.peaks], states)
+    timing = analyse_timing([*model.derivatives.values(), *integrands, *reducers.peaks], states)
     components = len(states) + len(integrands)
     rates, peaks = timing.frozen[:components], timing.frozen[components:]
     along = {state: slot("v", i) for i, state in enumerate(states)}
@@ -77,12 +79,12 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
             dynamic["jacobian"] = directional(rates, along)
 
     tapes, constants, matrices = _lower_dynamic(dynamic, states, varied)
-    event_times = [time for event in model._structure.events.values() for time in event.times]
+    event_times = [time for event in model.structure.events.values() for time in event.times]
     mark_times = [time for _, time in reducers.marks if time is not None]
-    initial = substitute(model._initial.values(), {s: initial_input(s) for s in states})
+    initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
     static = {
         "initial": initial + [start for start, _ in reducers.folds],
-        "stops": list(dict.fromkeys([*timing.stops, *model._expand(*event_times), *mark_times])),
+        "stops": list(dict.fromkeys([*timing.stops, *model.expand(*event_times), *mark_times])),
         "constants": constants,
     }
     names = symbols(*(expr for exprs in static.values() for expr in exprs))
@@ -92,7 +94,7 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
     system = System(
         inputs=len(inputs) + 1,  # the last takes varied values that nothing reads
         states=len(states),
-        signed=tuple(i for i, state in enumerate(model._structure.states.values()) if state.signed),
+        signed=tuple(i for i, state in enumerate(model.structure.states.values()) if state.signed),
         totals=tuple(len(states) + integrands.index(x) for x in reducers.totals),
         dailies=tuple(len(states) + integrands.index(x) for x in reducers.dailies),
         noisy=tuple(map(states.index, opposed)),
@@ -101,20 +103,20 @@ def assemble(model: Model, reducers: Reducers, varied: Collection[str], implicit
         **tapes,
     )
     # Error control follows a curve in the rates, but not one that only a peak holds.
-    unwatched = timing.curves.difference(walk([*model._derivatives.values(), *integrands]))
+    unwatched = timing.curves.difference(walk([*model.derivatives.values(), *integrands]))
     return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses or bool(unwatched))
 
 
-def _jump(model: Model) -> list[Expr]:
+def _jump(model: ModelCore) -> list[Expr]:
     """The states after whichever events fall at t, applied in the order declared."""
-    if not model._structure.events:
+    if not model.structure.events:
         return []
     current = {state: sym(state) for state in model.states}
-    for event in model._structure.events.values():
+    for event in model.structure.events.values():
         now = ZERO
-        for time in model._expand(*event.times):
+        for time in model.expand(*event.times):
             now = now | build("eq", TIME, time)
-        values = substitute(model._expand(*event.assignments.values()), current)
+        values = substitute(model.expand(*event.assignments.values()), current)
         for state, value in zip(event.assignments, values, strict=True):
             current[state] = where(now, value, current[state])
     return list(current.values())

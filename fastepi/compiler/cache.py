@@ -6,7 +6,6 @@ import os
 import sys
 import threading
 import types
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -19,6 +18,8 @@ from numpy.typing import NDArray
 import fastepi_kernels
 from fastepi_kernels.abi import Frame
 
+from ..common.files import cache_folder, write_atomically
+
 # Numba caches only functions that have a source file. `body` is the staged kernel.
 _SOURCE = "def kernel(frame):\n    body(frame)\n"
 _ALIGNMENT = 64
@@ -30,12 +31,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("FASTEPI_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "fastepi"
 
 
 class Kernel:
@@ -119,6 +114,4 @@ def _compile(key: str, emit: Callable[..., None], width: int) -> Any:
 def _write_once(path: Path) -> None:
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
-        partial.write_text(_SOURCE)
-        partial.replace(path)
+        write_atomically(path, _SOURCE.encode())

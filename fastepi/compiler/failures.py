@@ -11,3 +11,8 @@ EXPLANATIONS: dict[int, str] = {
     Status.OUT_OF_STEPS: "ran out of steps (see max_steps in [solver])",
     Status.STALLED: "the step shrank to nothing, at a singularity or a switch that chatters",
 }
+
+
+def explain(status: int) -> str:
+    """Also of a status that a later version stored."""
+    return EXPLANATIONS.get(status, "a reason that this version does not know")

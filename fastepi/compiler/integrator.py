@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from fastepi_kernels.abi import SPARSE_LIMIT, Frame, Setting
 from fastepi_kernels.status import Status
 
-from ..model.core import Model
+from ..common.arrays import Array
+from ..model.core import ModelCore
 from .assembly import assemble
 from .cache import load_kernel
 from .matrices import pack
 from .reducers import ATOL, RTOL, Reducers, initial_input, slot
 from .solver import TIGHTEST_RTOL, Solver
-
-Array = NDArray[np.float64]
 
 # Below this tolerance the eighth-order pair is the faster.
 _HIGH_ORDER_BELOW = 1e-7
@@ -37,13 +36,13 @@ class Solution:
 class Integrator:
     """`varied` names the parameters and initial states that `run` takes a column for.
 
-    They must be inputs of `model`: see `Model._varying`. The grid has `points` times from 0 to
+    They must be inputs of `model`: see `ModelCore.varying`. The grid has `points` times from 0 to
     `days`, by default one a day. Kernels are compiled on first use.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: ModelCore,
         reducers: Reducers,
         days: float,
         solver: Solver,
@@ -67,7 +66,7 @@ class Integrator:
         return other
 
     def input_symbol(self, name: str) -> str:
-        return str(initial_input(name).value) if name in self.model._structure.states else name
+        return str(initial_input(name).value) if name in self.model.structure.states else name
 
     def prepare(self, method: str | None = None) -> "_Pass":
         """Compile, or load from the cache."""
@@ -115,7 +114,7 @@ class _Pass:
         stage_values = self.system.components * len(METHODS[method].a)
         self.kernel = load_kernel(emit_integrator, self.system, method, live_values=stage_values)
         self._data_rows = max(self.system.grid.reads("datum"), default=-1) + 1
-        values = {owner.input_symbol(name): value for name, value in owner.model._inputs.items()}
+        values = {owner.input_symbol(name): value for name, value in owner.model.inputs.items()}
         values |= {RTOL.value: owner.rtol, ATOL.value: solver.atol}
         places = {name: i for i, name in enumerate(assembly.inputs)}
         settings = np.empty(len(Setting))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from ..expressions.graph import TIME, Expr, build, const, replace, sym, where
+from ..expressions.graph import TIME, Expr, build, const, replace, sym, symbols, where
 
 Item = TypeVar("Item")
 
@@ -20,6 +20,16 @@ def slot(group: str, index: int | str) -> Expr:
 def initial_input(state: str) -> Expr:
     """The input that holds a state's initial value, as opposed to the state itself."""
     return slot("initial", state)
+
+
+def uses_daily(x: Expr) -> bool:
+    """Whether x is known only on whole days, because `Reducers.daily` is part of it."""
+    return any(name.startswith("#daily:") for name in symbols(x))
+
+
+def uses_series(*exprs: Expr) -> bool:
+    """Whether these have a value for each day, because `Reducers.series` is part of one."""
+    return any(name.startswith("#series:") for name in symbols(*exprs))
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, shorten
-from .series import Observed
+from .series import DataSeries
 
 _OPERATORS = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
 _MAX_LENGTH = 1000
@@ -28,7 +28,7 @@ def _value(node: ast.expr, column: Callable[[str], Any]) -> Any:
     raise InputError(f"`formula` takes names, numbers and + - * /, not {ast.unparse(node)!r}")
 
 
-def derive(formula: str, read: Callable[[str], Observed]) -> tuple[Observed, list[str]]:
+def derive(formula: str, read: Callable[[str], DataSeries]) -> tuple[DataSeries, list[str]]:
     """The formula's value on the days that all its series have, and the names in it."""
     try:
         if len(formula) > _MAX_LENGTH:
@@ -37,7 +37,7 @@ def derive(formula: str, read: Callable[[str], Observed]) -> tuple[Observed, lis
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         cause = f"`formula` cannot be read: {shorten(formula)!r}"
         raise InputError(f"{cause}; put quotes around a name with spaces") from None
-    parts: dict[str, Observed] = {}
+    parts: dict[str, DataSeries] = {}
 
     def load(name: str) -> float:
         if name not in parts:

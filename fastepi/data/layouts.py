@@ -14,7 +14,7 @@ from .decoding import folded
 from .header_times import across
 from .numbers import is_missing, is_number, number, text_of
 from .options import Options
-from .series import Observed, time_index
+from .series import DataSeries, time_index
 from .tables import Table, is_total, label_key, matching
 
 # What people call the values of a wide table, whose columns have dates for names.
@@ -22,7 +22,7 @@ _ANY_VALUE = re.compile(r"(total |new )?(values?|counts?|cases|confirmed|deaths|
 _MEASURES = ("confirmed|cases", "death", "recover")
 
 
-def pick(table: Table, options: Options) -> Observed:
+def pick(table: Table, options: Options) -> DataSeries:
     header_times = across(table, options)
     if header_times:
         picked = _wide(table, options, _select(table, options.where), header_times)
@@ -39,7 +39,7 @@ def pick(table: Table, options: Options) -> Observed:
         series = combine(table, options, picked, series)
     chosen = [" + ".join(labels) for labels in options.where.values()]
     label = ", ".join(filter(None, [picked.name, *chosen]))
-    data = Observed.of(series, label, [*table.notes, *picked.notes])
+    data = DataSeries.of(series, label, [*table.notes, *picked.notes])
     return replace(data, are_ends=picked.are_ends)
 
 

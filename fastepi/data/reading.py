@@ -16,7 +16,7 @@ from . import catalogue
 from .formula import derive
 from .layouts import pick
 from .options import FILE_KEYS, Options, place_of, read_options, read_time
-from .series import Observed, prepare, remarks, time_index
+from .series import DataSeries, prepare, remarks, time_index
 from .tables import read_table
 
 __all__ = ["read_data", "read_source", "read_table"]
@@ -72,7 +72,7 @@ def as_table(source: Any, folder: Path) -> dict[str, Any]:
     )
 
 
-def _read(source: Any, folder: Path, place: tuple[str, ...]) -> tuple[Observed, Options]:
+def _read(source: Any, folder: Path, place: tuple[str, ...]) -> tuple[DataSeries, Options]:
     table = as_table(source, folder)
     options = read_options(table, *place)
     if options.formula:
@@ -105,12 +105,12 @@ def _path(file: str, folder: Path) -> Path:
 
 def _derived(
     options: Options, table: Mapping[str, Any], folder: Path, place: tuple[str, ...]
-) -> Observed:
+) -> DataSeries:
     if len(place) > _MAX_NESTING:
         raise InputError("`parts` are nested too deeply")
     inherited = {key: table[key] for key in FILE_KEYS if key in table}
 
-    def read(name: str) -> Observed:
+    def read(name: str) -> DataSeries:
         if name in options.parts:
             part = as_table(options.parts[name], folder)
         elif options.file:
@@ -129,14 +129,14 @@ def _derived(
     return data
 
 
-def _named(name: str) -> Observed:
+def _named(name: str) -> DataSeries:
     entry = catalogue.find(name)
     table, notes = catalogue.resolve(entry)
     data = _read(table, Path(), ())[0]
     return replace(data, label=entry.label, credit=entry.credit, counts=entry.counts, notes=notes)
 
 
-def _inline(options: Options) -> Observed:
+def _inline(options: Options) -> DataSeries:
     given = options.values
     try:
         values = (
@@ -166,11 +166,11 @@ def _inline(options: Options) -> Observed:
             f"there are several values for {times[series.index.duplicated().argmax()]}"
         )
     name = getattr(given, "name", None)
-    data = Observed.of(series, "" if name is None else str(name))
+    data = DataSeries.of(series, "" if name is None else str(name))
     return _with_attrs(data, given.attrs) if labelled else data
 
 
-def _with_attrs(data: Observed, attrs: Mapping[str, Any]) -> Observed:
+def _with_attrs(data: DataSeries, attrs: Mapping[str, Any]) -> DataSeries:
     """Keep what an earlier `read_data` knew. Periods fit only while no value was taken out."""
     kept = {key: attrs[key] for key in ("credit", "counts", "average", "centered") if key in attrs}
     if len(attrs.get("period", ())) == len(data.days):

@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .. import limits
+from ..common.arrays import Array
 from ..errors import InputError
 from .options import Options, Time
 
-Array = NDArray[np.float64]
 _EPOCH = datetime.date(1970, 1, 1)
 _WEEKLY_RUN = 4  # steps of a week that show the reports to be weekly
 
@@ -44,7 +44,7 @@ def day_of(time: Time, dated: bool, key: str) -> float:
 
 
 @dataclass(frozen=True)
-class Observed:
+class DataSeries:
     days: Array  # rising
     values: Array  # finite
     periods: Array  # the days, up to and including its own, that each value covers
@@ -58,7 +58,7 @@ class Observed:
     are_ends: bool = False  # the dates are known to be their periods' last days
 
     @classmethod
-    def of(cls, series: pd.Series, label: str, notes: Sequence[str] = ()) -> Observed:
+    def of(cls, series: pd.Series, label: str, notes: Sequence[str] = ()) -> DataSeries:
         series = series.sort_index(kind="stable")
         # Rows with no value still show how often the series is reported.
         listed = np.unique(days_of(series.index))
@@ -71,10 +71,10 @@ class Observed:
         periods[_in_weekly_run(days)] = 7
         return cls(days, series.to_numpy(float), periods, dated, label, notes=tuple(notes))
 
-    def noting(self, note: str) -> Observed:
+    def noting(self, note: str) -> DataSeries:
         return replace(self, notes=(*self.notes, note))
 
-    def keeping(self, kept: NDArray[np.bool_] | slice) -> Observed:
+    def keeping(self, kept: NDArray[np.bool_] | slice) -> DataSeries:
         return replace(
             self, days=self.days[kept], values=self.values[kept], periods=self.periods[kept]
         )
@@ -138,7 +138,7 @@ def _in_weekly_run(days: Array) -> NDArray[np.bool_]:
     return found
 
 
-def prepare(data: Observed, options: Options) -> Observed:
+def prepare(data: DataSeries, options: Options) -> DataSeries:
     """Apply the options that change values. The window comes last, so that it costs no values."""
     data = _with_periods(data, options)
     if options.fill:
@@ -158,7 +158,7 @@ def prepare(data: Observed, options: Options) -> Observed:
     return replace(_window(data, options), label=options.label or data.label)
 
 
-def _with_periods(data: Observed, options: Options) -> Observed:
+def _with_periods(data: DataSeries, options: Options) -> DataSeries:
     if options.period:
         if data.dated and options.period % 1:
             raise InputError("`period` must be a whole number of days, as the data have dates")
@@ -169,14 +169,14 @@ def _with_periods(data: Observed, options: Options) -> Observed:
     return data
 
 
-def _gaps(data: Observed) -> NDArray[np.bool_]:
+def _gaps(data: DataSeries) -> NDArray[np.bool_]:
     """Whether something is missing just before each value but the first."""
     return np.asarray(
         np.diff(data.days) > np.maximum(data.periods[1:], data.periods[:-1]) * (1 + 1e-9)
     )
 
 
-def _filled(data: Observed, how: str) -> Observed:
+def _filled(data: DataSeries, how: str) -> DataSeries:
     if not _gaps(data).any():
         return data
     step = data.periods[0]
@@ -192,7 +192,7 @@ def _filled(data: Observed, how: str) -> Observed:
     return replace(data, days=days, values=values, periods=np.full(len(days), step))
 
 
-def _differenced(data: Observed, before: float | None) -> Observed:
+def _differenced(data: DataSeries, before: float | None) -> DataSeries:
     if data.counts:
         raise InputError(f"{data.label} is already counts per period, so leave out `cumulative`")
     values = np.diff(data.values, prepend=before or 0)
@@ -206,20 +206,20 @@ def _differenced(data: Observed, before: float | None) -> Observed:
     return counts
 
 
-def _without_negatives(data: Observed, how: str | None) -> Observed:
+def _without_negatives(data: DataSeries, how: str | None) -> DataSeries:
     if how == "zero":
         return replace(data, values=np.maximum(data.values, 0))
     return data.keeping(data.values >= 0) if how == "drop" else data
 
 
-def _accumulated(data: Observed, before: float) -> Observed:
+def _accumulated(data: DataSeries, before: float) -> DataSeries:
     if _gaps(data).any():
         after = data.when(data.days[_gaps(data).argmax()])
         raise InputError(f"a gap after {after} leaves the running total unknown; see `fill`")
     return replace(data, values=before + np.cumsum(data.values), counts=False)
 
 
-def _averaged(data: Observed, width: int, centered: bool) -> Observed:
+def _averaged(data: DataSeries, width: int, centered: bool) -> DataSeries:
     """Means of `width` values in a row. A window with a gap in it has no mean."""
     if len(data.days) >= width:
         whole = np.asarray(~sliding_window_view(_gaps(data), width - 1).any(axis=1))
@@ -234,7 +234,7 @@ def _averaged(data: Observed, width: int, centered: bool) -> Observed:
     raise InputError(f"`average` needs {width} values in a row with no gap; see `fill`")
 
 
-def _window(data: Observed, options: Options) -> Observed:
+def _window(data: DataSeries, options: Options) -> DataSeries:
     first = -np.inf if options.first is None else day_of(options.first, data.dated, "from")
     last = np.inf if options.last is None else day_of(options.last, data.dated, "to")
     kept = (data.days >= first) & (data.days <= last)
@@ -246,7 +246,7 @@ def _window(data: Observed, options: Options) -> Observed:
     return data.keeping(kept)
 
 
-def remarks(data: Observed, options: Options) -> Observed:
+def remarks(data: DataSeries, options: Options) -> DataSeries:
     """Note what a reader of the final series could overlook."""
     if gaps := int(_gaps(data).sum()):
         after = data.when(data.days[_gaps(data).argmax()])

@@ -216,6 +216,11 @@ def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> l
     return order
 
 
+def is_condition(expr: Expr) -> bool:
+    """Whether its value is a truth value."""
+    return expr.op in (*COMPARISONS, "and", "or", "not")
+
+
 def symbols(*roots: Expr) -> list[str]:
     """The names used, in order of first use."""
     return [n.value for n in walk(roots) if n.op == "sym"]

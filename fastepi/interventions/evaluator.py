@@ -4,37 +4,38 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..common.arrays import Array, Integers
 from ..common.schema import place_of
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols
-from ..model.core import Model
+from ..model.core import ModelCore
 from ..model.stepping import stepped
-from ..outputs.direct import DIRECT_OUTPUTS
-from ..outputs.evaluator import Batch, Evaluator, OutputSpec
+from ..outputs.calls import DirectFunction
+from ..outputs.evaluator import Batch
+from ..outputs.functions import FUNCTIONS, functions_in, parse_output, with_dependencies
+from ..outputs.ode import OdeEvaluator
+from ..outputs.resolve import Labelled, OutputSources
+from ..outputs.spec import OutputSpec
 from .model import following, usual, with_schedules
 from .schedule import Piece, Scenario, changes_over_time, follow
-
-Array = NDArray[np.float64]
-Outputs = Mapping[str, str | float]
 
 _FIELDS = [field.name for field in dataclasses.fields(Piece)]
 _IDLE = Piece(const(-1), const(-1), ZERO)
 _CELLS_AT_ONCE = 1 << 22
+_IN_THE_LONG_RUN = 1e17  # a day after every change, and before `NEVER`
 
 
 @dataclasses.dataclass(frozen=True)
 class _Group:
     """Scenarios that share a kernel, and each one's columns in terms of a member's inputs."""
 
-    evaluator: Evaluator
+    evaluator: OdeEvaluator
     places: list[int]
     columns: list[Expr]  # scenario by scenario
 
@@ -48,32 +49,42 @@ class ScenarioEvaluator:
 
     def __init__(
         self,
-        model: Model,
-        outputs: Outputs,
+        model: ModelCore,
+        outputs: OutputSources,
         days: int | None,
         solver: Solver,
         varied: Sequence[str],
         scenarios: Sequence[Scenario],
     ) -> None:
-        self.model, self.varied, self.scenarios = model._varying(varied), list(varied), scenarios
+        self.model, self.varied, self.scenarios = model.varying(varied), list(varied), scenarios
         self._days, self._solver = days, solver
         labels = {"scenario": [scenario.name for scenario in scenarios]}
-        plain = Evaluator(model, outputs, days, solver, varied)
-        self.specs = {n: OutputSpec({**labels, **spec.coords}) for n, spec in plain.specs.items()}
+        plain = OdeEvaluator(model, outputs, days, solver, varied)
+        self.specs = {
+            name: OutputSpec(name, {**labels, **spec.coords}) for name, spec in plain.specs.items()
+        }
+        self._parsed = {
+            name: source.expr if isinstance(source, Labelled) else parse_output(source)
+            for name, source in outputs.items()
+        }
         outright = [name for scenario in scenarios for name in scenario.outright]
         self._fixed = list(dict.fromkeys([*varied, *outright]))
         self._scheduled = list(dict.fromkeys(name for s in scenarios for name in s.pieces))
         self._following = following(self.model, self._scheduled)
         # Where events change a parameter, a timed change reads and sets its current value.
-        self._stepped = stepped(self.model._structure)
+        self._stepped = stepped(self.model.structure)
+
+        def needed(names: list[str]) -> OutputSources:
+            return {name: outputs[name] for name in with_dependencies(self._parsed, names)}
+
         timed = [
             name
             for name in outputs
-            if Evaluator(model, _needed(outputs, [name]), days, solver, varied).integrator
+            if OdeEvaluator(model, needed([name]), days, solver, varied).integrator
         ]
-        self._groups = self._over_time(_needed(outputs, timed)) if timed else []
+        self._groups = self._over_time(needed(timed)) if timed else []
         if untimed := [name for name in outputs if name not in timed]:
-            self._groups.append(self._at_end(_needed(outputs, untimed)))
+            self._groups.append(self._at_end(needed(untimed)))
 
     @property
     def rtol(self) -> float | None:
@@ -88,7 +99,7 @@ class ScenarioEvaluator:
         ]
         return other
 
-    def __call__(self, rows: Array) -> Batch:
+    def __call__(self, rows: Array, members: Integers) -> Batch:
         count = len(rows)
         status = np.zeros(count, np.uint8)
         values = {name: np.empty((count, *spec.shape)) for name, spec in self.specs.items()}
@@ -96,7 +107,8 @@ class ScenarioEvaluator:
             step = max(1, _CELLS_AT_ONCE // max(len(group.columns), 1))
             for start in range(0, count, step):
                 part, shape = slice(start, start + step), (-1, len(group.places))
-                batch = group.evaluator(self._rows(group, rows[part]))
+                numbers = members[part].repeat(len(group.places))
+                batch = group.evaluator(self._rows(group, rows[part]), numbers)
                 status[part] = np.maximum(status[part], batch.status.reshape(shape).max(axis=1))
                 for name, array in batch.values.items():
                     values[name][part, group.places] = array.reshape(*shape, *array.shape[1:])
@@ -107,24 +119,20 @@ class ScenarioEvaluator:
     def _rows(self, group: _Group, rows: Array) -> Array:
         known: dict[str, Any] = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))
         table = np.empty((len(group.columns), len(rows)))
-        for i, column in enumerate(evaluate(group.columns, self.model._inputs | known)):
+        for i, column in enumerate(evaluate(group.columns, self.model.inputs | known)):
             table[i] = column
         return np.ascontiguousarray(table.T).reshape(len(rows) * len(group.places), -1)
 
     def _starting_values(self, scenario: Scenario, names: Sequence[str]) -> list[Expr]:
         """These parameters and initial states, after a scenario's outright changes."""
-        model = self.model._varying(scenario.outright)
-        exprs = [model._initial.get(name) or model._expand(sym(name))[0] for name in names]
+        model = self.model.varying(scenario.outright)
+        exprs = [model.initial.get(name) or model.expand(sym(name))[0] for name in names]
         return substitute(exprs, scenario.outright)
 
-    def _over_time(self, outputs: Outputs) -> list[_Group]:
-        for name, text in outputs.items() if self._scheduled else ():
-            for function in DIRECT_OUTPUTS.keys() & re.findall(r"(\w+)\s*\(", str(text)):
-                raise InputError(
-                    f"under scenarios that change over time, {function}() cannot be combined with "
-                    "the results of a run; keep it as an output of its own",
-                    place_of("outputs", name),
-                )
+    def _over_time(self, outputs: OutputSources) -> list[_Group]:
+        if self._scheduled:
+            for name in outputs:
+                _require_run_alone(name, self._parsed[name])
         slots = [self._slots(scenario) for scenario in self.scenarios]
         kinds: dict[tuple[Any, ...], list[int]] = {}
         for place, own in enumerate(slots):
@@ -144,7 +152,7 @@ class ScenarioEvaluator:
             for i in range(self._length(name)):
                 piece = own[i] if i < len(own) else _IDLE
                 slots |= {f"#{key}:{i}:{name}": getattr(piece, key) for key in _FIELDS}
-        current = {name: self.model._expand(sym(now))[0] for name, now in self._stepped.items()}
+        current = {name: self.model.expand(sym(now))[0] for name, now in self._stepped.items()}
         levels = [name for name in slots if name.startswith(("#intercept", "#slope"))]
         return slots | dict(
             zip(levels, substitute(map(slots.__getitem__, levels), current), strict=True)
@@ -155,7 +163,7 @@ class ScenarioEvaluator:
 
     def _group(
         self,
-        outputs: Outputs,
+        outputs: OutputSources,
         compiled: dict[str, Expr],
         cut: Sequence[str],
         places: list[int],
@@ -170,16 +178,14 @@ class ScenarioEvaluator:
             fields[name] = ZERO if flat else sym(shared.setdefault(across, name))
         inputs = list(shared.values())
         # A compiled value reads the baseline's parameters, not what its scenario makes of them.
-        read = [n for n in symbols(*compiled.values()) if n in self.model._structure.parameters]
+        read = [n for n in symbols(*compiled.values()) if n in self.model.structure.parameters]
         own = {name: f"#baseline:{name}" for name in read}
         renamed = {name: sym(symbol) for name, symbol in own.items()}
         fields |= zip(compiled, substitute(compiled.values(), renamed), strict=True)
         fixed = [name for name in self._fixed if name in cut or name not in self._following]
-        model = self.model._varying(fixed)
-        written = {
-            name: model._structure.parameters[name].expr for name in self._following - {*cut}
-        }
-        written |= {name: model._structure.lets[now] for name, now in self._stepped.items()}
+        model = self.model.varying(fixed)
+        written = {name: model.structure.parameters[name].expr for name in self._following - {*cut}}
+        written |= {name: model.structure.lets[now] for name, now in self._stepped.items()}
         schedules = {
             self._stepped.get(name, name): follow(
                 [
@@ -192,7 +198,7 @@ class ScenarioEvaluator:
         }
         extra = [*inputs, *own.values()]
         model = with_schedules(model, schedules, extra)
-        names = [name if name in model._values else usual(name) for name in fixed]
+        names = [name if name in model.values else usual(name) for name in fixed]
         columns = [
             column
             for place in places
@@ -202,10 +208,10 @@ class ScenarioEvaluator:
                 *map(sym, own),
             )
         ]
-        evaluator = Evaluator(model, outputs, self._days, self._solver, [*names, *extra])
+        evaluator = OdeEvaluator(model, outputs, self._days, self._solver, [*names, *extra])
         return _Group(evaluator, places, columns)
 
-    def _at_end(self, outputs: Outputs) -> _Group:
+    def _at_end(self, outputs: OutputSources) -> _Group:
         """Outputs that need no run, such as r0(), take the values in force on the last day."""
         names = list(dict.fromkeys([*self._fixed, *self._scheduled]))
         columns = []
@@ -214,19 +220,21 @@ class ScenarioEvaluator:
                 name: follow(own, *self._starting_values(scenario, [name]))
                 for name, own in scenario.pieces.items()
             }
-            unknown = dict.fromkeys(self.model._structure.states, float("nan"))
-            ends = substitute(last.values(), {"t": float(self._days or 1e17), **unknown})
+            unknown = dict.fromkeys(self.model.structure.states, float("nan"))
+            ends = substitute(
+                last.values(), {"t": float(self._days or _IN_THE_LONG_RUN), **unknown}
+            )
             outright = scenario.outright | dict(zip(last, ends, strict=True))
             columns += self._starting_values(Scenario(scenario.name, outright=outright), names)
-        evaluator = Evaluator(self.model, outputs, self._days, self._solver, names)
+        evaluator = OdeEvaluator(self.model, outputs, self._days, self._solver, names)
         return _Group(evaluator, list(range(len(self.scenarios))), columns)
 
 
-def _needed(outputs: Outputs, names: Sequence[str]) -> dict[str, str | float]:
-    """These outputs and those that they are built on."""
-    found, pending = set(names), list(names)
-    while pending:
-        used = outputs.keys() & re.findall(r"\w+", str(outputs[pending.pop()]))
-        pending += used - found
-        found |= used
-    return {name: text for name, text in outputs.items() if name in found}
+def _require_run_alone(name: str, output: Expr) -> None:
+    for function in functions_in(output):
+        if isinstance(FUNCTIONS[function], DirectFunction):
+            raise InputError(
+                f"under scenarios that change over time, {function}() cannot be combined with "
+                "the results of a run; keep it as an output of its own",
+                place_of("outputs", name),
+            )

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 
 from ..expressions.graph import ZERO, Expr, replace, sym, symbols
-from ..model.core import Model
+from ..model.core import ModelCore
 from ..model.structure import Value
 
 
@@ -13,13 +13,13 @@ def usual(name: str) -> str:
     return f"#usual:{name}"
 
 
-def with_schedules(model: Model, schedules: Mapping[str, Expr], inputs: list[str]) -> Model:
+def with_schedules(model: ModelCore, schedules: Mapping[str, Expr], inputs: list[str]) -> ModelCore:
     """Each scheduled parameter, and each derived from one, becomes a [let] name.
 
     Initial values and the times of events keep the usual values. `schedules` may use the
     `usual` names and the new `inputs`.
     """
-    s = model._structure
+    s = model.structure
     derived = following(model, schedules)
     moving = {n: p.expr for n, p in s.parameters.items() if n in derived} | dict(schedules)
     renamed = {sym(name): sym(usual(name)) for name in moving}
@@ -34,7 +34,7 @@ def with_schedules(model: Model, schedules: Mapping[str, Expr], inputs: list[str
         return dataclasses.replace(value, expr=fixed(value.expr))
 
     parameters = {usual(n) if n in moving else n: kept(p) for n, p in s.parameters.items()}
-    return model._with_structure(
+    return model.with_structure(
         parameters=parameters | dict.fromkeys(inputs, Value(ZERO)),
         states={name: kept(value) for name, value in s.states.items()},
         lets={**s.lets, **moving},
@@ -45,18 +45,18 @@ def with_schedules(model: Model, schedules: Mapping[str, Expr], inputs: list[str
     )
 
 
-def following(model: Model, names: Collection[str]) -> set[str]:
+def following(model: ModelCore, names: Collection[str]) -> set[str]:
     """The parameters that are derived from any of `names`."""
     return {
         name
-        for name, value in model._structure.parameters.items()
-        if name not in model._inputs and not names_behind(model, [value.expr]).isdisjoint(names)
+        for name, value in model.structure.parameters.items()
+        if name not in model.inputs and not names_behind(model, [value.expr]).isdisjoint(names)
     }
 
 
-def names_behind(model: Model, exprs: list[Expr]) -> set[str]:
+def names_behind(model: ModelCore, exprs: list[Expr]) -> set[str]:
     """The names that `exprs` use, directly or through [let] names and derived parameters."""
-    s = model._structure
+    s = model.structure
     found: set[str] = set()
     while names := set(symbols(*exprs)) - found:
         found |= names

@@ -15,8 +15,8 @@ from ..common.schema import Formula, Schema, place_of, validate
 from ..errors import InputError, located, unknown
 from ..expressions.graph import ZERO, Expr, build, const, evaluate, substitute, sym, symbols, where
 from ..expressions.parser import parse
-from ..model.core import Model
-from ..model.strata.indexing import Field as Cells
+from ..model.core import ModelCore
+from ..model.strata.indexing import ExprArray
 from ..model.strata.values import assigned
 from .model import names_behind
 from .schedule import Piece, Scenario, changes_over_time, follow, read_day
@@ -45,7 +45,7 @@ class _Change(_Timing):
 
 def read_scenarios(
     table: Mapping[str, Any],
-    model: Model,
+    model: ModelCore,
     varied: list[str],
     unvaried_levers: list[str],
     start: datetime.date | None,
@@ -53,7 +53,7 @@ def read_scenarios(
 ) -> list[Scenario]:
     """The baseline, then each scenario. The `varied` names must be inputs of `model`."""
     shared = {k: v for k, v in table.items() if k in _TIMING_KEYS and not isinstance(v, dict)}
-    reader = _Reader(model, varied, unvaried_levers, start, days)
+    reader = _ScenarioReader(model, varied, unvaried_levers, start, days)
     timing = reader.timing(validate(_Timing, shared, "scenarios"), {}, ("scenarios",))
     found = [
         reader.scenario(name, entry, timing) for name, entry in table.items() if name not in shared
@@ -65,8 +65,8 @@ def read_scenarios(
 
 
 @dataclass(frozen=True)
-class _Reader:
-    model: Model
+class _ScenarioReader:
+    model: ModelCore
     varied: list[str]
     undefined: list[str]
     start: datetime.date | None
@@ -80,7 +80,7 @@ class _Reader:
             )
             raise InputError(cause, place_of(*path))
         for key in entry if isinstance(entry, dict) else ():
-            if self.model._declares(key) and key not in ("set", "about", *_TIMING_KEYS):
+            if self.model.declares(key) and key not in ("set", "about", *_TIMING_KEYS):
                 cause = f"new values go in 'set', as in set = {{ {key} = ... }}"
                 raise InputError(cause, place_of(*path, key))
         checked = validate(_Scenario, entry, *path)
@@ -88,7 +88,7 @@ class _Reader:
         scenario = Scenario(name, checked.about)
         for target, given in checked.set.items():
             with located(place_of(*path, "set", target)):
-                is_array = len(self.model._require_assignable(target)) > 1
+                is_array = len(self.model.require_assignable(target)) > 1
                 for change in _changes(given, is_array):
                     self._add(scenario, target, change, timing, (*path, "set", target))
         return scenario
@@ -151,9 +151,9 @@ class _Reader:
 
     def _in_force(self, scenario: Scenario, expr: Expr) -> Expr:
         """A constant of the model, under the scenario's changes so far."""
-        s, new = self.model._structure, {}
+        s, new = self.model.structure, {}
         for name in symbols(expr):
-            if name in scenario.outright or name in self.model._inputs:
+            if name in scenario.outright or name in self.model.inputs:
                 usual = scenario.outright.get(name) or sym(name)
             else:
                 written = s.parameters[name].expr if name in s.parameters else s.lets[name]
@@ -162,7 +162,7 @@ class _Reader:
         return substitute([expr], new)[0]
 
     def _pieces(self, scenario: Scenario, name: str) -> list[Piece]:
-        if name in self.model._structure.states:
+        if name in self.model.structure.states:
             raise InputError(
                 "a scenario gives a state only a fixed initial value, with no 'from'; for a jump "
                 "on a later day, put an event in the model and change the parameter that sizes it"
@@ -174,18 +174,18 @@ class _Reader:
     def _cells(self, target: str, value: Any) -> dict[str, Expr]:
         """The new value of each element that `target` picks out."""
 
-        def read(source: str | float) -> Cells:
+        def read(source: str | float) -> ExprArray:
             self._require_defined(parse(source))
-            return model._scope.read(source)
+            return model.scope.read(source)
 
         model = self.model
-        cells = assigned(target, value, model._strata, model._values, read)
-        return dict(zip(cells, model._expand(*cells.values()), strict=True))
+        cells = assigned(target, value, model.strata, model.values, read)
+        return dict(zip(cells, model.expand(*cells.values()), strict=True))
 
     @cached_property
     def _starting_only(self) -> set[str]:
         """The parameters that reach initial values or the times of events, and nothing later."""
-        s = self.model._structure
+        s = self.model.structure
         events = s.events.values()
         first = [*(v.expr for v in s.states.values()), *(t for e in events for t in e.times)]
         later = [*s.lets.values(), *s.equations.values(), *(f.rate for f in s.flows.values())]
@@ -205,20 +205,20 @@ class _Reader:
     def _day(self, given: Any) -> Expr:
         day = read_day(given, self.start)
         self._require_defined(day)
-        self.model._require_names(day)
-        self.model._require_constant(day, "a day")
-        return self.model._expand(day)[0]
+        self.model.require_names(day)
+        self.model.require_constant(day, "a day")
+        return self.model.expand(day)[0]
 
     def _number(self, expr: Expr) -> float | None:
         """Its value, unless that differs between members."""
         if set(symbols(expr)).isdisjoint(self.varied):
-            return float(evaluate([expr], self.model._inputs)[0])
+            return float(evaluate([expr], self.model.inputs)[0])
         return None
 
     def _require_defined(self, expr: Expr) -> None:
         for name in symbols(expr):
             if name in self.undefined:
-                known = [n for n in self.model._scope.declared if n not in self.undefined]
+                known = [n for n in self.model.scope.declared if n not in self.undefined]
                 raise InputError(f"{unknown('name', name, known)} (a new name must be in [vary])")
 
 

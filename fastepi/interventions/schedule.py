@@ -12,12 +12,16 @@ from typing import Any
 from ..errors import InputError, shorten
 from ..expressions.graph import TIME, ZERO, Expr, const, symbols, where
 from ..expressions.parser import parse
-from ..model.core import Model
+from ..model.core import ModelCore
 from ..model.strata.dimensions import scaled_array
 from ..model.strata.indexing import without_labels
 from ..model.structure import Value
 
 _ISO_DATE = re.compile(r"\s*(\d{4}-\d\d-\d\d)\s*")
+
+
+class MissingStartError(InputError):
+    """A day is given as a date, and nothing says which date day 0 is."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,8 @@ def follow(pieces: list[Piece], usual: Expr) -> Expr:
     return intercept + slope * TIME
 
 
-def changes_over_time(expr: Expr, model: Model) -> bool:
-    return any(name == "t" or name in model._structure.states for name in symbols(expr))
+def changes_over_time(expr: Expr, model: ModelCore) -> bool:
+    return any(name == "t" or name in model.structure.states for name in symbols(expr))
 
 
 def read_day(given: Any, start: datetime.date | None) -> Expr:
@@ -63,31 +67,31 @@ def read_day(given: Any, start: datetime.date | None) -> Expr:
             raise InputError(f"{match[1]} is not a date: {error}") from None
     if isinstance(given, datetime.date) and not isinstance(given, datetime.datetime):
         if start is None:
-            raise InputError("a date needs the study's 'start', the date of day 0")
+            raise MissingStartError("a date needs the study's 'start', the date of day 0")
         return const((given - start).days)
     if isinstance(given, bool) or not isinstance(given, str | int | float):
         raise InputError(f"expected a day, a date or an expression, got {shorten(str(given))}")
     return parse(given)
 
 
-def with_factors(model: Model, table: Any) -> Model:
+def with_factors(model: ModelCore, table: Any) -> ModelCore:
     """The model with each factor `scale(array)` that `table` names wired in."""
     names = [name for text in _texts(table, keys=True) for name in _names_in(text, model)]
     for name in dict.fromkeys(filter(scaled_array, names)):
         with suppress(InputError):  # reported with its place when the table is read
-            model = model._varying([name])
+            model = model.varying([name])
     return model
 
 
-def with_levers(model: Model, table: Mapping[str, Any]) -> tuple[Model, list[str]]:
+def with_levers(model: ModelCore, table: Mapping[str, Any]) -> tuple[ModelCore, list[str]]:
     """The model with a parameter for each new name that the scenarios use, and those names."""
     model = with_factors(model, table)
     used = dict.fromkeys(name for text in _texts(table) for name in _names_in(text, model))
-    levers = [name for name in used if name.isidentifier() and not model._declares(name)]
+    levers = [name for name in used if name.isidentifier() and not model.declares(name)]
     if not levers:
         return model, []
     added = dict.fromkeys(levers, Value(ZERO, "a setting of the scenarios"))
-    return model._with_structure(parameters={**model._structure.parameters, **added}), levers
+    return model.with_structure(parameters={**model.structure.parameters, **added}), levers
 
 
 def _texts(entry: Any, keys: bool = False) -> list[str]:
@@ -98,8 +102,8 @@ def _texts(entry: Any, keys: bool = False) -> list[str]:
     return [entry] if isinstance(entry, str) else []
 
 
-def _names_in(text: str, model: Model) -> list[str]:
+def _names_in(text: str, model: ModelCore) -> list[str]:
     try:
-        return [name for name in symbols(without_labels(parse(text), model._strata)) if name != "t"]
+        return [name for name in symbols(without_labels(parse(text), model.strata)) if name != "t"]
     except InputError:
         return []

@@ -18,66 +18,66 @@ from .strata.values import declared_names
 from .structure import Structure, Value
 
 
-class Equations:
-    """The part of `Model` that the layers above compute with. None of it is public."""
+class ExpandedModel:
+    """What can be worked out from `structure` alone, each part when it is first needed."""
 
-    _structure: Structure
+    structure: Structure
 
-    def _require_names(self, expr: Expr) -> None:
+    def require_names(self, expr: Expr) -> None:
         """Refuse an expression with an unknown name, or with more than one value."""
-        scalar(self._scope.checked(expr), self._strata)
+        scalar(self.scope.checked(expr), self.strata)
 
-    def _declares(self, name: str) -> bool:
+    def declares(self, name: str) -> bool:
         """Whether a symbol is the model's: a scalar, a dimension, or an array or part of one."""
         base = split_name(scaled_array(name) or name)[0]
-        return base in self._scope.declared or base in self._strata.dimensions
+        return base in self.scope.declared or base in self.strata.dimensions
 
     @property
-    def _strata(self) -> Strata:
-        return self._structure.strata
+    def strata(self) -> Strata:
+        return self.structure.strata
 
     @cached_property
-    def _scope(self) -> Scope:
-        return Scope(self._strata, declared_names(self._names), self._names)
+    def scope(self) -> Scope:
+        return Scope(self.strata, declared_names(self.names), self.names)
 
     @cached_property
-    def _values(self) -> dict[str, Value]:
-        return {**self._structure.parameters, **self._structure.states}
+    def values(self) -> dict[str, Value]:
+        return {**self.structure.parameters, **self.structure.states}
 
     @cached_property
-    def _names(self) -> dict[str, str]:
+    def names(self) -> dict[str, str]:
         """Every name, with the table that defines it."""
-        s = self._structure
+        s = self.structure
         tables = {"parameters": s.parameters, "states": s.states, "let": s.lets, "flows": s.flows}
         return {name: table for table, names in tables.items() for name in names}
 
     @cached_property
-    def _inputs(self) -> dict[str, float]:
+    def inputs(self) -> dict[str, float]:
         """The parameters and initial states given as plain numbers: all that a kernel reads."""
-        return {name: v.expr.value for name, v in self._values.items() if v.expr.op == "const"}
+        return {name: v.expr.value for name, v in self.values.items() if v.expr.op == "const"}
 
     @cached_property
     def _definitions(self) -> dict[Expr, Expr]:
         """Lets, flows and derived parameters, in terms of input parameters, states and t."""
-        s = self._structure
-        derived = {name: p.expr for name, p in s.parameters.items() if name not in self._inputs}
+        s = self.structure
+        derived = {name: p.expr for name, p in s.parameters.items() if name not in self.inputs}
         return self._resolve({**derived, **s.lets, **{n: f.rate for n, f in s.flows.items()}})
 
-    def _expand(self, *exprs: Expr) -> list[Expr]:
+    def expand(self, *exprs: Expr) -> list[Expr]:
         """`exprs` in terms of input parameters, states and t, with sums written out."""
         if not all(map(self._is_scalar, walk(exprs))):
-            exprs = tuple(scalar(expr, self._strata) for expr in exprs)
+            exprs = tuple(scalar(expr, self.strata) for expr in exprs)
         return replace(exprs, self._definitions, simplify=False)
 
     def _is_scalar(self, f: Expr) -> bool:
         if f.op != "sym":
             return f.op != "sum"
-        return f is TIME or f.value in self._names or f.value.startswith("#")
+        return f is TIME or f.value in self.names or f.value.startswith("#")
 
     @cached_property
-    def _derivatives(self) -> dict[str, Expr]:
+    def derivatives(self) -> dict[str, Expr]:
         """Each state's rate of change, expanded."""
-        s = self._structure
+        s = self.structure
         rates = {name: s.equations.get(name, ZERO) for name in s.states}
         for name, flow in s.flows.items():
             for state, change in flow.changes.items():
@@ -87,51 +87,49 @@ class Equations:
         return dict(zip(rates, expanded, strict=True))
 
     @cached_property
-    def _initial(self) -> dict[str, Expr]:
+    def initial(self) -> dict[str, Expr]:
         """Each state's initial value in terms of inputs; there, a state's name is its input."""
-        states = self._structure.states
-        derived = [name for name in states if name not in self._inputs]
-        written = replace(self._expand(*(states[name].expr for name in derived)), {TIME: const(0)})
+        states = self.structure.states
+        derived = [name for name in states if name not in self.inputs]
+        written = replace(self.expand(*(states[name].expr for name in derived)), {TIME: const(0)})
         resolved = self._resolve(dict(zip(derived, written, strict=True)))
         return {name: resolved.get(sym(name), sym(name)) for name in states}
 
     @cached_property
-    def _numbers(self) -> dict[str, float]:
-        parameters = self._structure.parameters
-        exprs = [*self._expand(*map(sym, parameters)), *self._initial.values()]
-        return _Numbers(zip(self._values, map(float, evaluate(exprs, self._inputs)), strict=True))
+    def numbers(self) -> dict[str, float]:
+        parameters = self.structure.parameters
+        exprs = [*self.expand(*map(sym, parameters)), *self.initial.values()]
+        return _Numbers(zip(self.values, map(float, evaluate(exprs, self.inputs)), strict=True))
 
     def _resolve(self, definitions: Mapping[str, Expr]) -> dict[Expr, Expr]:
         needs = {n: [m for m in symbols(e) if m in definitions] for n, e in definitions.items()}
         resolved: dict[Expr, Expr] = {}
-        for name in in_order(needs, self._names):
+        for name in in_order(needs, self.names):
             resolved[sym(name)] = replace([definitions[name]], resolved, simplify=False)[0]
         return resolved
 
-    def _require_constant(self, expr: Expr, what: str) -> None:
-        for name in symbols(*self._expand(expr)):
-            if name == "t" or name in self._structure.states:
+    def require_constant(self, expr: Expr, what: str) -> None:
+        for name in symbols(*self.expand(expr)):
+            if name == "t" or name in self.structure.states:
                 raise InputError(f"{what} cannot depend on {name!r}, which changes over time")
 
-    def _check(self) -> None:
-        s = self._structure
-        derived = {
-            name: self._definitions[sym(name)] for name in s.parameters.keys() - self._inputs
-        }
+    def check(self) -> None:
+        s = self.structure
+        derived = {name: self._definitions[sym(name)] for name in s.parameters.keys() - self.inputs}
         if any(name == "t" or name in s.states for name in symbols(*derived.values())):
             for name in (name for name in s.parameters if name in derived):
                 with located(place_of("parameters", name)):
-                    self._require_constant(derived[name], "a parameter, unlike a [let] name,")
+                    self.require_constant(derived[name], "a parameter, unlike a [let] name,")
         for name, event in s.events.items():
             for time in event.times:
                 with located(place_of("events", name, "at")):
-                    self._require_constant(time, "an event's time")
-        for name, number in self._numbers.items():
+                    self.require_constant(time, "an event's time")
+        for name, number in self.numbers.items():
             if 0 <= number < math.inf:
                 continue
-            place = place_of(self._names[name], name)
+            place = place_of(self.names[name], name)
             if not math.isfinite(number):
-                raise InputError(f"{to_text(self._values[name].expr)} comes to {number}", place)
+                raise InputError(f"{to_text(self.values[name].expr)} comes to {number}", place)
             if number < 0 and name in s.states and not s.states[name].signed:
                 raise InputError(
                     f"starts at {number:g}; if it may be negative, write "

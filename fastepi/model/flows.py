@@ -6,15 +6,15 @@ from ..common.schema import place_of
 from ..errors import InputError, located
 from .schema import FlowEntry
 from .strata.dimensions import Dims
-from .strata.indexing import Field, is_outside, require_inside
+from .strata.indexing import ExprArray, is_outside, require_inside
 from .strata.scope import Scope
 from .structure import Flow
 
-End = tuple[Field, float]  # some states, and what one unit of the flow adds to each
+End = tuple[ExprArray, float]  # some states, and what one unit of the flow adds to each
 
 
 def read_flow(
-    name: str, entry: FlowEntry, scope: Scope, states_in: Callable[[str], Field]
+    name: str, entry: FlowEntry, scope: Scope, states_in: Callable[[str], ExprArray]
 ) -> tuple[Dims, dict[str, Flow]]:
     """Leaves out elements that lead past the end of a dimension, or to their own source."""
     ends = _ends(name, entry, states_in)
@@ -45,7 +45,7 @@ def read_flow(
     return dims, flows
 
 
-def _ends(name: str, entry: FlowEntry, states_in: Callable[[str], Field]) -> list[End]:
+def _ends(name: str, entry: FlowEntry, states_in: Callable[[str], ExprArray]) -> list[End]:
     if entry.changes is not None:
         if entry.source or entry.target:
             raise InputError("'changes' takes the place of 'from' and 'to'")

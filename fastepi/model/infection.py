@@ -7,14 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..common.arrays import Mask
 from ..errors import InputError
 from ..expressions.derivatives import derivative
 from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols, total
-from .core import Model
-
-Mask = NDArray[np.bool_]
+from .core import ModelCore
 
 NO_INFECTION_FLOW = (
     "no flow is marked as a new infection; add infection = true to each one in the model, or name "
@@ -24,23 +22,23 @@ NO_INFECTION_FLOW = (
 _PROBE_SIZES = np.array([1e-3, 1.0, 1e4, 1e9])
 
 
-def typical_values(model: Model, filled: Collection[str] = ()) -> dict[str, float]:
+def typical_values(model: ModelCore, filled: Collection[str] = ()) -> dict[str, float]:
     """Values a little off the model's own, so that nothing cancels; zeros stay unless `filled`."""
-    nudges = np.random.default_rng(0).uniform(0.95, 0.99, len(model._inputs))
+    nudges = np.random.default_rng(0).uniform(0.95, 0.99, len(model.inputs))
     return {
         name: nudge * (value or (0.37 if name in filled else 0.0))
-        for (name, value), nudge in zip(model._inputs.items(), nudges, strict=True)
+        for (name, value), nudge in zip(model.inputs.items(), nudges, strict=True)
     }
 
 
 class Infection:
     """A model's rates of change, split into new infections and the rest. All are expanded."""
 
-    def __init__(self, model: Model) -> None:
-        structure = model._structure
+    def __init__(self, model: ModelCore) -> None:
+        structure = model.structure
         self.model, self.states = model, list(structure.states)
         marked = [name for name, flow in structure.flows.items() if flow.infection]
-        self.rates = dict(zip(marked, model._expand(*map(sym, marked)), strict=True))
+        self.rates = dict(zip(marked, model.expand(*map(sym, marked)), strict=True))
         # What one unit of each infection flow adds to each state.
         self.changes: dict[str, dict[str, Expr]] = {state: {} for state in self.states}
         rest = dict.fromkeys(self.states, ZERO)
@@ -53,9 +51,9 @@ class Infection:
                     rest[state] = rest[state] + amount if change > 0 else rest[state] - amount
         for state, equation in structure.equations.items():
             used = [name for name in symbols(equation) if name in self.rates]
-            self.changes[state] = {n: model._expand(derivative(equation, n))[0] for n in used}
+            self.changes[state] = {n: model.expand(derivative(equation, n))[0] for n in used}
             (rest[state],) = substitute([equation], dict.fromkeys(used, 0.0))
-        self.rest = dict(zip(rest, model._expand(*rest.values()), strict=True))
+        self.rest = dict(zip(rest, model.expand(*rest.values()), strict=True))
         sources = {s for name in marked for s in structure.flows[name].sources}
         self.susceptible = [state for state in self.states if state in sources]
 
@@ -79,8 +77,8 @@ class Infection:
         """As declared, or else the states whose presence leads to new infections."""
         if not self.rates:
             raise InputError(NO_INFECTION_FLOW)
-        if self.model._structure.infected:
-            return list(self.model._structure.infected)
+        if self.model.structure.infected:
+            return list(self.model.structure.infected)
         healthy = self._healthy()
         infected = [state for state, clean in zip(self.states, healthy, strict=True) if not clean]
         if not infected:
@@ -116,7 +114,7 @@ class Infection:
 
     def _probing_values(self) -> dict[str, float]:
         """Zero rates are switched on, save those that would infect with nobody infected."""
-        zeros = [n for n in self.model._structure.parameters if self.model._inputs.get(n) == 0]
+        zeros = [n for n in self.model.structure.parameters if self.model.inputs.get(n) == 0]
         naive = np.isin(self.states, self._roots)[None]
 
         def spontaneous(filled: Collection[str]) -> bool:
@@ -145,9 +143,9 @@ class Infection:
 
         Constant inflows count only towards `allowed` states.
         """
-        structure = self.model._structure
+        structure = self.model.structure
         names = [*structure.flows, *structure.equations]
-        exprs = self.model._expand(*map(sym, structure.flows), *structure.equations.values())
+        exprs = self.model.expand(*map(sym, structure.flows), *structure.equations.values())
         rng = np.random.default_rng(0)
         sizes = rng.uniform(0.5, 1.5, (len(self.states), len(_PROBE_SIZES))) * _PROBE_SIZES
         place = {state: i for i, state in enumerate(self.states)}
@@ -176,7 +174,7 @@ class Infection:
     def _moves(self, infections: bool) -> dict[str, set[str]]:
         """Where the people in each state can go next."""
         moves: dict[str, set[str]] = {state: set() for state in self.states}
-        flows = self.model._structure.flows.values()
+        flows = self.model.structure.flows.values()
         drained = {source for flow in flows for source in flow.sources}
         for flow in flows:
             # Of several targets, one that nobody leaves is a counter.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..common.toml import read_toml
 from ..errors import InputError, unknown
-from .core import Model
+from .core import ModelCore
 
-ModelSource = Model | str | PathLike[str]
+ModelSource = ModelCore | str | PathLike[str]
 _BUILT_IN = Path(__file__).parent / "builtin"
 _BEFORE_XML = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"  # byte-order marks and blanks
 
@@ -17,23 +17,25 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
+def built_in_source(name: str) -> str:
+    return (_BUILT_IN / f"{name}.toml").read_text("utf-8")
+
+
 def load_model(
     source: ModelSource,
     preset: str | None = None,
     set: Mapping[str, float | str] | None = None,
-) -> Model:
+) -> ModelCore:
     """Load a built-in model by name, or a model or SBML file by path; apply `preset` and `set`."""
     return find_model(source, Path()).with_values(set, preset=preset)
 
 
-def find_model(source: ModelSource, folder: Path) -> Model:
+def find_model(source: ModelSource, folder: Path) -> ModelCore:
     """`source` as a model, with a relative path taken from `folder`."""
-    if isinstance(source, Model):
+    if isinstance(source, ModelCore):
         return source
     if source in built_in_names():
-        return Model._from_document(
-            read_toml(_BUILT_IN / f"{source}.toml"), str(source), str(source)
-        )
+        return ModelCore(read_toml(_BUILT_IN / f"{source}.toml"), str(source), str(source))
     path = folder / Path(source).expanduser()
     if not path.suffix and not path.is_file() and Path(source).name == str(source):
         raise InputError(unknown("model", str(source), built_in_names()))
@@ -41,7 +43,7 @@ def find_model(source: ModelSource, folder: Path) -> Model:
         from .sbml import read_sbml
 
         return read_sbml(path)
-    return Model._from_document(read_toml(path), path.stem, str(path))
+    return ModelCore(read_toml(path), path.stem, str(path))
 
 
 def _is_xml(path: Path) -> bool:

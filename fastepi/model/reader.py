@@ -15,14 +15,14 @@ from .flows import read_flow
 from .schema import EventEntry, ModelFile, ParameterEntry, StateEntry
 from .stages import split_stages, stage_names
 from .strata.dimensions import Dims, Strata, read_dimensions, split_name
-from .strata.indexing import Field, is_outside, without_labels
+from .strata.indexing import ExprArray, is_outside, without_labels
 from .strata.scope import Scope
 from .strata.values import assigned, spread
 from .structure import Event, Flow, Structure, Value
 
 
 def read_structure(document: Mapping[str, Any], default_name: str) -> Structure:
-    return _Reader(validate(ModelFile, document)).structure(default_name)
+    return _StructureReader(validate(ModelFile, document)).structure(default_name)
 
 
 def in_order(needs: Mapping[str, list[str]], tables: Mapping[str, str]) -> list[str]:
@@ -35,7 +35,7 @@ def in_order(needs: Mapping[str, list[str]], tables: Mapping[str, str]) -> list[
         raise InputError(cause, place_of(tables[cycle[0]], cycle[0])) from None
 
 
-class _Reader:
+class _StructureReader:
     def __init__(self, file: ModelFile) -> None:
         self.file = file
         self.arrays: dict[str, Dims] = {}
@@ -120,7 +120,7 @@ class _Reader:
             raise InputError(f"no value is given for {', '.join(missing[:8])}")
         return {element: cell for element, cell in elements.items() if cell is not None}
 
-    def states_in(self, name: str) -> Field:
+    def states_in(self, name: str) -> ExprArray:
         """The states that a name, perhaps with subscripts, picks out."""
         base = split_name(name)[0].strip()
         if base not in self.file.states:

@@ -1,7 +1,67 @@
-"""Matching the arguments of a function in an output to their names."""
+"""What an output function is, and what it is given when a study calls it."""
 
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ..common.arrays import Array
+from ..compiler.reducers import Reducers
+from ..compiler.solver import Solver
 from ..errors import InputError, unknown
 from ..expressions.graph import Expr
+from ..model.core import ModelCore
+
+Arguments = Mapping[str, Expr]
+# Members x varied -> one value a member, NaN where there is none. Compiles on first use.
+Direct = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class OutputContext:
+    """One object serves all of a study's outputs, so they can share work through it."""
+
+    model: ModelCore
+    varied: Sequence[str]
+    days: int | None
+    solver: Solver
+    shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
+
+
+class Resolver(Protocol):
+    """What a function of the run may ask about its arguments."""
+
+    context: OutputContext
+    reducers: Reducers
+
+    def followed(self, x: Expr) -> Expr:
+        """A quantity to follow over time, in input parameters, states, t and daily values."""
+
+    def day(self, expr: Expr, what: str) -> Expr:
+        """A time within the run, in input parameters. `what` names it in a message."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFunction:
+    is_count: bool = False  # its values are a few whole numbers, so a map draws them as regions
+    undefined_means: str = ""  # why a member that succeeds may yet give NaN
+
+
+@dataclass(frozen=True)
+class RunFunction(OutputFunction):
+    """Reduces the run inside the kernel. `reduce` gives its value in the reducers' results."""
+
+    reduce: Callable[[Resolver, Arguments], Expr]
+    required: tuple[str, ...] = ("x",)
+    optional: tuple[str, ...] = ()
+    # True if `reduce` gives a value for each day, which can stand inside another function.
+    on_grid: bool = False
+
+
+@dataclass(frozen=True)
+class DirectFunction(OutputFunction):
+    """Needs only a member's parameters. `prepare` checks a call, and returns what computes it."""
+
+    prepare: Callable[[Expr, OutputContext], Direct]
 
 
 def bind(call: Expr, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Expr]:

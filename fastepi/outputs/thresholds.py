@@ -1,4 +1,7 @@
-"""The output functions of thresholds and equilibria."""
+"""The output functions of thresholds and equilibria.
+
+Each imports its numerics when it is called, as most studies need none of them.
+"""
 
 from __future__ import annotations
 
@@ -8,30 +11,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..common.arrays import Array, Mask
 from ..errors import InputError, unknown
-from ..expressions.graph import ZERO, Expr, substitute, symbols, walk
-from ..model.core import Model
-from ..steady.field import Array, Inputs
-from ..steady.long_run import LongRun
-from ..steady.next_generation import NextGeneration
-from ..steady.reproduction_number import ReproductionNumber
-from ..steady.search import Found, Mask, Search
+from ..expressions.graph import ZERO, Expr
+from ..model.core import ModelCore
+from .calls import Direct, OutputContext
 
 if TYPE_CHECKING:
-    from .direct import Direct, DirectContext
+    from ..steady.next_generation import NextGeneration
+    from ..steady.search import Found, Search
 
 
-def in_parameters(model: Model, expr: Expr, what: str) -> Expr:
-    """`expr` expanded, having checked that it is made of parameters."""
-    if any(f.op == "call" for f in walk([expr])):
-        raise InputError(f"{what} cannot use an output function")
-    model._require_names(expr)
-    model._require_constant(expr, what)
-    return model._expand(expr)[0]
-
-
-def _arguments(call: Expr, model: Model) -> tuple[tuple[Expr, ...], Expr, dict[str, Expr]]:
+def _arguments(call: Expr, model: ModelCore) -> tuple[tuple[Expr, ...], Expr, dict[str, Expr]]:
     """The unnamed arguments, the time, and the states given by name."""
+    from ..steady.arguments import in_parameters
+
     function, keywords = call.value
     count = len(call.args) - len(keywords)
     named: dict[str, Expr] = {}
@@ -44,10 +38,14 @@ def _arguments(call: Expr, model: Model) -> tuple[tuple[Expr, ...], Expr, dict[s
     return call.args[:count], named.pop("t", ZERO), named
 
 
-def r0(call: Expr, context: DirectContext) -> Direct:
+def r0(call: Expr, context: OutputContext) -> Direct:
+    from ..steady.field import Inputs
+    from ..steady.next_generation import NextGeneration
+    from ..steady.reproduction_number import ReproductionNumber
+
     model = context.model
     unnamed, time, at = _arguments(call, model)
-    marked = [name for name, flow in model._structure.flows.items() if flow.infection]
+    marked = [name for name, flow in model.structure.flows.items() if flow.infection]
     for flow in unnamed:
         if marked and (flow.op != "sym" or flow.value not in marked):
             raise InputError(f"r0(): {unknown('infection flow', repr(flow), marked)}")
@@ -84,8 +82,11 @@ class _SharedSearch:
 
 
 def _searching(
-    call: Expr, context: DirectContext, arguments: int = 0, takes_states: bool = False
+    call: Expr, context: OutputContext, arguments: int = 0, takes_states: bool = False
 ) -> tuple[_SharedSearch, tuple[Expr, ...], dict[str, Expr]]:
+    from ..steady.field import Inputs
+    from ..steady.search import Search
+
     function = call.value[0]
     unnamed, time, states = _arguments(call, context.model)
     if len(unnamed) != arguments or (states and not takes_states):
@@ -100,22 +101,7 @@ def _searching(
     return shared, unnamed, states
 
 
-def at_equilibrium(search: Search, x: Expr) -> Expr:
-    """`x` expanded, having checked that it has a value at an equilibrium."""
-    model = search.inputs.model
-    if any(f.op == "call" for f in walk([x])):
-        raise InputError("an output function has no value at an equilibrium")
-    model._require_names(x)
-    (x,) = substitute(model._expand(x), {"t": search.time})
-    for name in symbols(x):
-        if name in search.counters:
-            raise InputError(
-                f"{name!r} only accumulates, so it has no equilibrium; use its inflow instead"
-            )
-    return x
-
-
-def _count(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
+def _count(call: Expr, context: OutputContext, among: Callable[[Found], Mask]) -> Direct:
     shared, _, _ = _searching(call, context)
 
     def compute(rows: Array) -> Array:
@@ -125,8 +111,10 @@ def _count(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -
     return compute
 
 
-def _level(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -> Direct:
+def _level(call: Expr, context: OutputContext, among: Callable[[Found], Mask]) -> Direct:
     """x at the equilibrium with the most infection, of those that `among` picks."""
+    from ..steady.arguments import at_equilibrium
+
     shared, (x,), _ = _searching(call, context, arguments=1)
     search = shared.search
     x = at_equilibrium(search, x)
@@ -141,23 +129,25 @@ def _level(call: Expr, context: DirectContext, among: Callable[[Found], Mask]) -
     return compute
 
 
-def stable_equilibria(call: Expr, context: DirectContext) -> Direct:
+def stable_equilibria(call: Expr, context: OutputContext) -> Direct:
     return _count(call, context, lambda found: found.stable)
 
 
-def endemic_equilibria(call: Expr, context: DirectContext) -> Direct:
+def endemic_equilibria(call: Expr, context: OutputContext) -> Direct:
     return _count(call, context, lambda found: found.burden > 0)
 
 
-def equilibrium(call: Expr, context: DirectContext) -> Direct:
+def equilibrium(call: Expr, context: OutputContext) -> Direct:
     return _level(call, context, lambda found: found.stable)
 
 
-def endemic(call: Expr, context: DirectContext) -> Direct:
+def endemic(call: Expr, context: OutputContext) -> Direct:
     return _level(call, context, lambda found: found.burden > 0)
 
 
-def long_run(call: Expr, context: DirectContext) -> Direct:
+def long_run(call: Expr, context: OutputContext) -> Direct:
+    from ..steady.long_run import LongRun
+
     shared, _, start = _searching(call, context, takes_states=True)
     fates = LongRun(shared.search, start, context.solver)
     return lambda rows: fates(shared(rows), rows)

@@ -4,7 +4,7 @@ from ..compiler.magnitude import cancelling, magnitude
 from ..compiler.reducers import ATOL, RTOL, Reducers, initial_input, slot
 from ..expressions.derivatives import directional
 from ..expressions.graph import TIME, Expr, build, replace, substitute, total, where
-from ..model.core import Model
+from ..model.core import ModelCore
 
 # Near an equilibrium the solver's own ripple is a few times its tolerance.
 _NOISE_IN_TOLERANCES = 20.0
@@ -15,7 +15,12 @@ _RTOL_FOR_EVERY_TURN = 1e-11
 
 
 def count_waves(
-    reducers: Reducers, model: Model, x: Expr, first_day: Expr, prominence: float, has_atol: bool
+    reducers: Reducers,
+    model: ModelCore,
+    x: Expr,
+    first_day: Expr,
+    prominence: float,
+    has_atol: bool,
 ) -> Expr:
     """floor(turns / 2) + 1, or 0 with no turn: a peak is one wave, and a trough opens the next."""
     needed = max(prominence * _RTOL_PER_PROMINENCE, _RTOL_FOR_EVERY_TURN)
@@ -40,10 +45,10 @@ def count_waves(
     return where(build("eq", extreme, extreme), waves, float("nan"))  # x was never a number
 
 
-def _noise_floor(reducers: Reducers, model: Model, x: Expr, has_atol: bool) -> Expr:
+def _noise_floor(reducers: Reducers, model: ModelCore, x: Expr, has_atol: bool) -> Expr:
     """The part of solver noise that does not shrink with x."""
     states = list(model.states)
-    initial = substitute(model._initial.values(), {s: initial_input(s) for s in states})
+    initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
     floor = _NEGLIGIBLE * total(build("abs", value) for value in initial)
     (rate,) = replace([x], {slot("daily", i): f for i, f in enumerate(reducers.dailies)})
     floor = floor + _NOISE_IN_TOLERANCES * RTOL * cancelling(rate, states)

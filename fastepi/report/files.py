@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import os
 import re
-import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from ..common.files import write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,13 +44,13 @@ class ReportFiles:
         self.folder.mkdir(parents=True, exist_ok=True)
         self._written.append(file)
         self._list(self._earlier | set(self._written))
-        _replace(self.folder / file, content)
+        write_atomically(self.folder / file, content)
         return f"{self.folder.name}/{file}"
 
     def finish(self, page: str) -> Path:
         """Write the page, and remove what only an earlier report had."""
         self.page.parent.mkdir(parents=True, exist_ok=True)
-        _replace(self.page, page.encode("utf-8", "replace"))
+        write_atomically(self.page, page.encode("utf-8", "replace"))
         if self.folder.is_dir():
             for file in self.folder.iterdir():
                 if file.name in self._earlier and file.name not in self._written:
@@ -58,7 +59,7 @@ class ReportFiles:
         return self.page
 
     def _list(self, names: set[str]) -> None:
-        _replace(self.folder / _LIST, "\n".join(sorted(names)).encode())
+        write_atomically(self.folder / _LIST, "\n".join(sorted(names)).encode())
 
 
 def _base(store: str) -> Path:
@@ -83,15 +84,6 @@ def _folder_is_free(folder: Path) -> bool:
     if not folder.is_dir():
         return not os.path.lexists(folder)
     return (folder / _LIST).is_file() or not any(folder.iterdir())
-
-
-def _replace(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from .files import ReportFiles, to_csv
-from .section import Plot, Section, Table
+from .section import Plot, ReportTable, Section
 
 _EXPONENT = re.compile(r"e\+0?")
 _ROWS_SHOWN = 200
@@ -72,7 +72,7 @@ def _cells(column: Any) -> list[Any]:
     return [None if missing and column.dtype.kind != "f" else cell for cell, missing in pairs]
 
 
-def _table(table: Table, files: ReportFiles) -> str:
+def _table(table: ReportTable, files: ReportFiles) -> str:
     frame = table.frame
     saved = link(files.add(table.name, "csv", to_csv(frame)), "CSV")
     shown = frame.head(_ROWS_SHOWN)

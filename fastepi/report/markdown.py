@@ -5,14 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from itertools import groupby
 from pathlib import Path
-from typing import Any
 
+from ..common.files import write_atomically
 from ..errors import InputError
-from ..study.published import COLUMNS, DIFFERS
-from .files import _replace
+from ..study.published import COLUMNS, DIFFERS, Comparison, Comparisons
 
 BEGIN, END = "<!-- fastepi compare -->", "<!-- end of fastepi compare -->"
 
@@ -23,22 +20,21 @@ def escaped(text: str) -> str:
     return re.sub(marks, lambda mark: "\\" + mark[0], " ".join(text.split()))
 
 
-def _cell(row: Mapping[str, Any], column: str) -> str:
-    value = row[column]
+def _cell(row: Comparison, column: str) -> str:
+    value = getattr(row, column)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.5g}"
     return f"**{value}**" if (column, value) == ("verdict", DIFFERS) else escaped(value)
 
 
-def to_markdown(rows: Sequence[Mapping[str, Any]]) -> str:
+def to_markdown(comparisons: Comparisons) -> str:
     """The count of each verdict, then a table for each study."""
-    counts = Counter(row["verdict"] for row in rows).most_common()
+    counts = Counter(row.verdict for rows in comparisons.values() for row in rows).most_common()
     lines = [f"Verdicts: {', '.join(f'{verdict} {count}' for verdict, count in counts)}."]
-    for study, group in groupby(rows, lambda row: row.get("study")):
-        own = list(group)
-        columns = [name for name in COLUMNS if name != "note" or any(row[name] for row in own)]
+    for study, rows in comparisons.items():
+        columns = [name for name in COLUMNS if name != "note" or any(row.note for row in rows)]
         lines += ["", f"### {escaped(study)}"] if study else []
-        table = [columns, ["---"] * len(columns), *([_cell(r, c) for c in columns] for r in own)]
+        table = [columns, ["---"] * len(columns), *([_cell(r, c) for c in columns] for r in rows)]
         lines += ["", *(f"| {' | '.join(cells)} |" for cells in table)]
     return "\n".join(lines)
 
@@ -60,4 +56,4 @@ def around_marks(page: Path) -> tuple[str, str]:
 
 def write_into(page: Path, markdown: str) -> None:
     before, after = around_marks(page)
-    _replace(page.resolve(), f"{before}\n\n{markdown}\n\n{after}".encode())
+    write_atomically(page.resolve(), f"{before}\n\n{markdown}\n\n{after}".encode())

@@ -2,39 +2,39 @@
 
 from __future__ import annotations
 
-import gc
+from collections.abc import Mapping, Sequence
 from html import escape
-from os import PathLike
 from pathlib import Path
 
 from .._version import __version__
-from ..analysis.findings import Result
-from ..study.spec import Study
+from ..analysis.findings import Findings
+from ..study.spec import StudySpec
 from . import study_parts
 from .files import PAGE_MARK, ReportFiles
 from .html import paragraph, section_body
 from .model.part import model_part
+from .section import Section
 
 # The page loads nothing and runs nothing, whatever text it holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def write_report(study: Study, result: Result, store_path: str | PathLike[str]) -> Path:
-    """Write X.html beside the store X.zarr, with its figures and tables in X.report."""
-    collecting = gc.isenabled()
-    gc.disable()  # drawing makes so many objects that looking for garbage adds a third to its time
-    try:
-        return _write(study, result, ReportFiles(store_path))
-    finally:
-        if collecting:
-            gc.enable()
+def write_report(
+    study: StudySpec,
+    result: Findings,
+    sections: Sequence[Section],
+    free: Mapping[str, str],
+    store_path: str,
+) -> Path:
+    """Write X.html beside the store X.zarr, with its figures and tables in X.report.
 
-
-def _write(study: Study, result: Result, files: ReportFiles) -> Path:
-    parts = [(section.title, section_body(section, files)) for section in result._sections()]
+    `free` says what the study does to each value that it does not leave fixed.
+    """
+    files = ReportFiles(store_path)
+    parts = [(section.title, section_body(section, files)) for section in sections]
     parts.append(("Study", study_parts.settings(study)))
-    if study._model is not None:
-        parts.append(("Model", model_part(study, files)))
+    if study.has_model:
+        parts.append(("Model", model_part(study.model, free, files)))
     parts.append(("Methods", study_parts.methods(study, result)))
 
     title = escape(study.title or files.page.stem)

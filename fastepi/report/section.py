@@ -25,7 +25,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     name: str  # also the name of its file
     caption: str
     frame: pd.DataFrame
@@ -36,5 +36,5 @@ class Section:
     title: str
     paragraphs: Sequence[str] = ()
     plots: Sequence[Plot] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
     code: Sequence[str] = ()  # text to copy, shown after the paragraphs

@@ -8,10 +8,10 @@ from importlib import metadata
 from typing import Any
 
 from .._version import __version__
-from ..analysis.findings import Result
-from ..ensemble.stored import Store
+from ..analysis.findings import Findings
+from ..ensemble.stored import StoredEnsemble
 from ..errors import shorten
-from ..study.spec import Study
+from ..study.spec import StudySpec
 from .html import grid, paragraph
 
 _LIBRARIES = ("numpy", "scipy", "numba", "SALib")
@@ -19,11 +19,11 @@ _SHOWN_ELSEWHERE = ("title", "about", "vary", "outputs", "published")
 _ITEMS_SHOWN = 24
 
 
-def settings(study: Study) -> str:
-    keys = {k: v for k, v in study._document.items() if k not in _SHOWN_ELSEWHERE}
+def settings(study: StudySpec) -> str:
+    keys = {k: v for k, v in study.document.items() if k not in _SHOWN_ELSEWHERE}
     parts = [grid(["setting", "value"], _flattened(keys))]
-    if study._vary:
-        varied = [(name, str(distribution)) for name, distribution in study._vary.items()]
+    if study.vary:
+        varied = [(name, str(distribution)) for name, distribution in study.vary.items()]
         parts.append(grid(["varied", "distribution"], varied))
     if study.outputs:
         parts.append(
@@ -48,12 +48,11 @@ def _as_written(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def methods(study: Study, result: Result) -> str:
-    """A result adds sentences of its own in `_methods`."""
+def methods(study: StudySpec, result: Findings) -> str:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     sentences = [
-        *_how_it_ran(getattr(result, "store", None)),
-        *getattr(result, "_methods", ()),
+        *_how_it_ran(result.store),
+        *result.methods,
         f"The seed was {study.seed}.",
         f"The analysis used fastepi {__version__} on Python {platform.python_version()}, "
         f"with {versions}.",
@@ -61,13 +60,13 @@ def methods(study: Study, result: Result) -> str:
     return paragraph(" ".join(sentences))
 
 
-def _how_it_ran(store: Any) -> list[str]:
+def _how_it_ran(store: StoredEnsemble | None) -> list[str]:
     """From the store's own record: it may have been made elsewhere, or long ago."""
-    if not isinstance(store, Store):
+    if store is None:
         return []
-    details = store._header.details
-    versions = details["versions"]
+    provenance = store.header.provenance
+    versions = provenance.versions
     made = ", ".join(f"{n} {versions[n]}" for n in ("fastepi", "numba", "zarr") if n in versions)
-    rtol = f", at a relative tolerance of {details['rtol']:g}" if details.get("rtol") else ""
+    rtol = f", at a relative tolerance of {provenance.rtol:g}" if provenance.rtol else ""
     often = "once" if store.members == 1 else f"{store.members:,} times"
     return [f"The model was run {often} with {made}{rtol}."]

@@ -78,7 +78,7 @@ def closed_form(
         else:
             return None
     number = reduce(lambda a, b: build("max", a, b), roots) if roots else ZERO
-    declared = generation.inputs.model._structure.states
+    declared = generation.inputs.model.structure.states
     entries = [k for row in [*matrix, *stays] for k in row if k is not ZERO]
     held = [value for name, value in state.items() if not declared[name].signed]
     arrivals = [] if generation.at else [a for a in substitute(rates, empty) if a is not ZERO]

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.arrays import Array
 from ..compiler.function import CompiledFunction
 from ..compiler.reducers import initial_input
 from ..expressions.derivatives import directional, jacobian
 from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, sym, symbols, walk
-from ..model.core import Model
-
-Array = NDArray[np.float64]
+from ..model.core import ModelCore
 
 # Beyond this many unknowns, writing out a Jacobian costs more than compiling it saves.
 COMPILED_UNKNOWNS = 32
@@ -28,15 +27,15 @@ class Inputs:
     A state's initial value has a symbol of its own, since its name stands for the state.
     """
 
-    def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
+    def __init__(self, model: ModelCore, varied: Sequence[str] = ()) -> None:
         self.model, self.names = model, list(varied)
         self.varied = [self.symbol(name) for name in varied]
-        self.values = {self.symbol(name): value for name, value in model._inputs.items()}
+        self.values = {self.symbol(name): value for name, value in model.inputs.items()}
         self._plans: dict[Any, tuple[dict[Expr, Any], list[Expr]]] = {}
         self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
 
     def symbol(self, name: str) -> str:
-        return str(initial_input(name).value) if name in self.model._structure.states else name
+        return str(initial_input(name).value) if name in self.model.structure.states else name
 
     def table(self, names: Sequence[str], rows: Array) -> Array:
         """Members x `names`."""
@@ -76,7 +75,7 @@ class Inputs:
         return self._plans[exprs, given]
 
 
-class Field:
+class VectorField:
     """Maps points (members x `names`) to `exprs` and their slopes by the first `unknowns` names."""
 
     def __init__(

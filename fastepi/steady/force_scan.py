@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 
 from fastepi_kernels.abi import Frame
 
+from ..common.arrays import Array
 from ..compiler.cache import Kernel, load_kernel
 from ..compiler.lowering import lower
 from ..expressions.corners import guards
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, sym, total
 from ..expressions.hoisting import invariants
-from .field import Array
 from .next_generation import NextGeneration
-from .system import System
+from .system import SteadySystem
 
 _MOST_ROOTS = 8
 # The scan starts at this share of the population a day.
@@ -31,7 +31,7 @@ _SMALLEST_FORCE = 1e-13
 
 
 class ForceScan:
-    def __init__(self, system: System, generation: NextGeneration) -> None:
+    def __init__(self, system: SteadySystem, generation: NextGeneration) -> None:
         infection, force = generation.infection, sym("#force")
         self._healthy = {
             f"#healthy:{state}": i

@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..compiler.integrator import Integrator
 from ..compiler.reducers import Reducers
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..expressions.graph import COMPARISONS, TIME, ZERO, Expr, build, substitute, sym, total, walk
-from .field import Array
-from .long_run_codes import Fate
+from .long_run_codes import LongRunOutcome
 from .next_generation import radius
 from .search import Found, Search
 from .system import initial_state
@@ -39,7 +39,7 @@ class LongRun:
     def __init__(self, search: Search, start: Mapping[str, Expr], solver: Solver) -> None:
         if search.generation is None:
             raise InputError(f"long_run(): {search.no_threshold}")
-        rates = search.inputs.model._derivatives.values()
+        rates = search.inputs.model.derivatives.values()
         if TIME in walk(rates, stop=lambda f: f.op in COMPARISONS):
             raise InputError(
                 "long_run() needs rates that do not drift or cycle with t; "
@@ -61,10 +61,10 @@ class LongRun:
         shares = total(map(sym, infected))
         growth = total(rates[s] for s in infected) / scale / build("max", shares, 0.5)
         rates |= {s: rates[s] / scale - growth * sym(s) for s in infected} | {_LEVEL: growth}
-        declared = dict(model._structure.states)
+        declared = dict(model.structure.states)
         declared[_LEVEL] = dataclasses.replace(declared[infected[0]], signed=True)
-        still = model._with_structure(
-            parameters={n: p for n, p in model._structure.parameters.items() if n in model._inputs},
+        still = model.with_structure(
+            parameters={n: p for n, p in model.structure.parameters.items() if n in model.inputs},
             states={s: dataclasses.replace(declared[s], expr=ZERO) for s in rates},
             equations=rates,
             lets={}, flows={}, events={},
@@ -111,9 +111,9 @@ class LongRun:
             results = np.stack([solution.results[name] for name in names], axis=1)
             points[active], swing = results[:, :-2], results[:, -2:] * [1, -1]
             before, after = self._plain(before), self._plain(points[active])
-            fate = np.where(_repeats(swing, swings[active]), Fate.OSCILLATES, 0)
-            fate[_arrived(after, found, owner)] = Fate.SETTLES
-            fate[self._extinct(before, after, rows[owner], below[owner])] = Fate.DIES_OUT
+            fate = np.where(_repeats(swing, swings[active]), LongRunOutcome.OSCILLATES, 0)
+            fate[_arrived(after, found, owner)] = LongRunOutcome.SETTLES
+            fate[self._extinct(before, after, rows[owner], below[owner])] = LongRunOutcome.DIES_OUT
             swings[active] = np.stack([swing, swings[active, 0]], axis=1)
             fates[active] = fate
             active = active[(fate == 0) & (solution.status == 0)]

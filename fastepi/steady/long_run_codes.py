@@ -3,7 +3,7 @@
 from enum import IntFlag
 
 
-class Fate(IntFlag):
+class LongRunOutcome(IntFlag):
     """Starts that end differently add up. The numbers are written to stores, so never change."""
 
     DIES_OUT = 1
@@ -11,5 +11,7 @@ class Fate(IntFlag):
     OSCILLATES = 4
 
 
-def describe_fate(code: int) -> str:
-    return " or ".join(str(fate.name).lower().replace("_", " ") for fate in Fate if code & fate)
+def describe_outcome(code: int) -> str:
+    return " or ".join(
+        str(fate.name).lower().replace("_", " ") for fate in LongRunOutcome if code & fate
+    )

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from .field import Array, solve
-from .system import System
+from ..common.arrays import Array
+from .field import solve
+from .system import SteadySystem
 
 _TOLERANCE = 1e-10
 _LONGEST_STEP = 1e12  # days
 
 
-def settle(system: System, points: Array, rows: Array) -> Array:
+def settle(system: SteadySystem, points: Array, rows: Array) -> Array:
     """Follow the flow with ever longer implicit steps, so as to end where it ends."""
     points, found = points.copy(), np.full(points.shape, np.nan)
     if not system.states:
@@ -37,7 +38,7 @@ def settle(system: System, points: Array, rows: Array) -> Array:
     return found
 
 
-def newton(system: System, points: Array, rows: Array, iterations: int = 60) -> Array:
+def newton(system: SteadySystem, points: Array, rows: Array, iterations: int = 60) -> Array:
     """Newton's method kept to admissible states, which finds unstable equilibria as well."""
     points, found = points.copy(), np.full(points.shape, np.nan)
     active = np.arange(len(points))

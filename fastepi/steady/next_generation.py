@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..errors import InputError, unknown
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, symbols
 from ..model.infection import Infection
-from .field import Array, Field, Inputs, eigenvalues, solve
+from .field import Inputs, VectorField, eigenvalues, solve
 from .newton import settle
-from .system import System, initial_state, without_counters
+from .system import SteadySystem, initial_state, without_counters
 
 _STATE_IT = "or state where to evaluate it, as in --at S=1000 (in an output, r0(S=1000))"
 
@@ -47,13 +48,15 @@ class NextGeneration:
         self.at = dict(at) if at else None
         self.new = self.frozen([infection.new(state, flows) for state in self.infected])
         self.removal = self.frozen([infection.removal(state) for state in self.infected])
-        self._field = Field([*self.new, *self.removal], self.states, inputs, len(self.infected))
+        self._field = VectorField(
+            [*self.new, *self.removal], self.states, inputs, len(self.infected)
+        )
 
     def frozen(self, exprs: list[Expr]) -> list[Expr]:
         return substitute(exprs, {"t": self.time})
 
     @cached_property
-    def healthy(self) -> System:
+    def healthy(self) -> SteadySystem:
         """What is left of the model with no infection in it."""
         infection, inputs = self.infection, self.inputs
         start = infection.before_infection(initial_state(inputs))
@@ -68,7 +71,7 @@ class NextGeneration:
         exprs = substitute([infection.rest[state] for state in held], {"t": self.time, **empty})
         rates = dict(zip(held, exprs, strict=True))
         kept = without_counters(rates, symbols(*self.new, *self.removal))
-        return System({state: rates[state] for state in kept}, start, inputs)
+        return SteadySystem({state: rates[state] for state in kept}, start, inputs)
 
     def state(self, rows: Array) -> Array:
         """Members x `states`: where the matrix is taken."""

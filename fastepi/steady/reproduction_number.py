@@ -8,12 +8,12 @@ import numpy as np
 
 from fastepi_kernels.abi import Frame
 
+from ..common.arrays import Array
 from ..compiler.cache import Kernel, load_kernel
 from ..compiler.lowering import lower
 from ..expressions.graph import ZERO, Expr, build, sym
 from ..expressions.hoisting import invariants
 from .closed_form import closed_form
-from .field import Array
 from .next_generation import NextGeneration
 
 

@@ -9,21 +9,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.arrays import Array, Mask
 from ..compiler.function import CompiledFunction
 from ..errors import InputError
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, symbols, total
 from ..model.infection import Infection
 from .closed_form import cycles
-from .field import COMPILED_UNKNOWNS, Array, Inputs, eigenvalues
+from .field import COMPILED_UNKNOWNS, Inputs, eigenvalues
 from .force_scan import ForceScan
 from .newton import newton, settle
 from .next_generation import NextGeneration
 from .reproduction_number import ReproductionNumber
 from .routh import growing_modes
-from .system import System, initial_state, without_counters
-
-Mask = NDArray[np.bool_]
+from .system import SteadySystem, initial_state, without_counters
 
 # A real part below this share of the largest eigenvalue is zero, as far as rounding can tell.
 _NEUTRAL = 1e-13
@@ -69,8 +68,8 @@ class Search:
         except InputError as error:
             self.no_threshold = error.cause
         infected = self.generation.infected if self.generation else []
-        frozen = substitute(model._derivatives.values(), {"t": time})
-        rates = dict(zip(model._derivatives, frozen, strict=True))
+        frozen = substitute(model.derivatives.values(), {"t": time})
+        rates = dict(zip(model.derivatives, frozen, strict=True))
         kept = without_counters(rates, infected)
         self.counters = [state for state in rates if state not in kept]
         if not kept:
@@ -78,7 +77,9 @@ class Search:
         start: Mapping[str, Expr] = initial_state(inputs)
         if self.generation:
             start = infection.before_infection(start)
-        self.system = System({s: rates[s] for s in kept}, start, inputs, infected, compiled=True)
+        self.system = SteadySystem(
+            {s: rates[s] for s in kept}, start, inputs, infected, compiled=True
+        )
         self.states, self.infected = kept, np.isin(kept, infected)
         self._arrivals = substitute([rates[s] for s in infected], dict.fromkeys(infected, ZERO))
 

@@ -7,14 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..compiler.reducers import initial_input
 from ..expressions.graph import Expr, const, substitute, sym, symbols, total
-from .field import Array, Field, Inputs
+from .field import Inputs, VectorField
 
 
 def initial_state(inputs: Inputs) -> dict[str, Expr]:
     """Each state's initial value, in the symbols of `inputs`."""
-    initial = inputs.model._initial
+    initial = inputs.model.initial
     renamed = substitute(initial.values(), {state: initial_input(state) for state in initial})
     return dict(zip(initial, renamed, strict=True))
 
@@ -29,7 +30,7 @@ def without_counters(rates: Mapping[str, Expr], kept: Collection[str] = ()) -> l
         states = [state for state in states if state in read]
 
 
-class System:
+class SteadySystem:
     """`residuals` are `rates`, but for each conserved total one of them states that total.
 
     Totals are those of `start`. No state in `last` gives up its rate if another can.
@@ -45,7 +46,7 @@ class System:
     ) -> None:
         self.states, self.rates, self.inputs = list(rates), list(rates.values()), inputs
         self.start, self._compiled = [start[state] for state in rates], compiled
-        declared = inputs.model._structure.states
+        declared = inputs.model.structure.states
         self.signed = np.array([declared[state].signed for state in rates], bool)
         self.laws, self.pivots = self._conserved(last)
         self.free = [i for i in range(len(rates)) if i not in self.pivots]
@@ -63,8 +64,8 @@ class System:
         return residuals
 
     @cached_property
-    def field(self) -> Field:
-        return Field(self.residuals, self.states, self.inputs, compiled=self._compiled)
+    def field(self) -> VectorField:
+        return VectorField(self.residuals, self.states, self.inputs, compiled=self._compiled)
 
     def reduced(self, slopes: Array) -> Array:
         """Jacobians on the surface where the totals hold, and so without their zero eigenvalues."""

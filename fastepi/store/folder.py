@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,9 +10,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..common.files import replacing
 from ..errors import FastepiError, InputError
 
-PARTIAL = ".partial"
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -72,21 +71,10 @@ class LocalFolder(Folder):
             return None
 
     def write(self, key: str, *parts: Any) -> None:
-        path = f"{self.address}/{key}"
-        partial = f"{self.address}/{key.partition('/')[0] if '/' in key else '.'}/"
-        partial += uuid.uuid4().hex + PARTIAL
-        try:
-            with open(partial, "wb") as stream:
-                stream.writelines(parts)
-            try:
-                os.replace(partial, path)
-            except FileNotFoundError:
-                os.makedirs(os.path.dirname(path), exist_ok=True)
-                os.replace(partial, path)
-        except BaseException:
-            with suppress(OSError):
-                os.unlink(partial)
-            raise
+        # Staged in the variable's own directory, where the next run looks for what a crash left.
+        staging = f"{self.address}/{key.partition('/')[0]}" if "/" in key else self.address
+        with replacing(f"{self.address}/{key}", staging) as partial, open(partial, "wb") as stream:
+            stream.writelines(parts)
 
     def remove(self, key: str) -> None:
         path = self.path / key

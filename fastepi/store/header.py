@@ -3,16 +3,18 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..common.files import PARTIAL
+from ..common.schema import Document
 from ..errors import InputError
-from ..outputs.evaluator import OutputSpec
+from ..outputs.spec import OutputSpec
 from . import codec
-from .folder import PARTIAL, Folder, LocalFolder
+from .folder import Folder, LocalFolder
 from .layout import LOCK, MEMBER_BYTES, STATUS, Layout
 
 FORMAT = "fastepi"
@@ -26,10 +28,44 @@ class NotAStoreError(InputError):
 
 
 @dataclass(frozen=True)
+class StudyRecord:
+    """JSON from which a study can be rebuilt with no other file."""
+
+    study: Document
+    model: Document
+    values: Document  # what the preset and [set] change in the model
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a store's numbers were made."""
+
+    record: StudyRecord
+    versions: dict[str, str]
+    rtol: float | None
+    solver_error: dict[str, Any]  # for each output, nested lists in its shape
+    first_members: list[list[float]]
+    draws_of_fit: str | None = None  # the fit's digest, if the members are its draws
+    others: Document = field(default_factory=dict)  # attributes that this version does not know
+
+    @property
+    def attributes(self) -> Document:
+        return {
+            **vars(self.record),
+            "versions": self.versions,
+            "rtol": self.rtol,
+            "solver_error": self.solver_error,
+            "first_members": self.first_members,
+            **({"draws_of_fit": self.draws_of_fit} if self.draws_of_fit else {}),
+            **self.others,
+        }
+
+
+@dataclass(frozen=True)
 class Header:
     layout: Layout
     id: str  # in every completion record, so that no other study's chunks pass for this one's
-    details: Mapping[str, Any]  # the study, the versions and the solver's figures
+    provenance: Provenance
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -43,11 +79,11 @@ class Header:
             "parameters": list(layout.parameters),
             "outputs": {name: list(spec.dims) for name, spec in layout.outputs.items()},
             "dimensions": {dim: _brief(labels) for dim, labels in layout.dimensions.items()},
-            **self.details,
+            **self.provenance.attributes,
         }
 
 
-_DETAILS = {
+_PROVENANCE = {
     "study": dict, "model": dict, "values": dict, "versions": dict, "solver_error": dict,
     "first_members": list, "rtol": float | None,
 }  # fmt: skip
@@ -100,7 +136,7 @@ def _header(attributes: dict[str, Any]) -> Header:
         for dim, given in attributes["dimensions"].items()
     }
     outputs = {
-        name: OutputSpec({dim: labels[dim] for dim in dims})
+        name: OutputSpec(name, {dim: labels[dim] for dim in dims})
         for name, dims in attributes["outputs"].items()
     }
     sizes = attributes["members"], attributes["chunk_members"]
@@ -109,12 +145,29 @@ def _header(attributes: dict[str, Any]) -> Header:
         all(isinstance(size, int) and 0 < size <= limits.MEMBERS for size in sizes)
         and layout.chunk_members * layout.member_bytes <= MEMBER_BYTES
         and all(map(is_fit_name, [*layout.variables, *layout.dimensions]))
-        and all(isinstance(attributes[key], kind) for key, kind in _DETAILS.items())  # type: ignore[arg-type]
+        and all(isinstance(attributes[key], kind) for key, kind in _PROVENANCE.items())  # type: ignore[arg-type]
     ):
         raise ValueError
-    own = ("format", "format_version", *_LAYOUT)
-    details = {key: value for key, value in attributes.items() if key not in own}
-    return Header(layout, str(attributes["id"]), details)
+    return Header(layout, str(attributes["id"]), _provenance(attributes))
+
+
+def _provenance(attributes: Document) -> Provenance:
+    known = ("format", "format_version", "draws_of_fit", *_LAYOUT, *_PROVENANCE)
+    return Provenance(
+        StudyRecord(attributes["study"], attributes["model"], attributes["values"]),
+        attributes["versions"],
+        attributes["rtol"],
+        attributes["solver_error"],
+        attributes["first_members"],
+        attributes.get("draws_of_fit") or _digest_in_first_release(attributes["study"]),
+        {key: value for key, value in attributes.items() if key not in known},
+    )
+
+
+def _digest_in_first_release(study: Document) -> str | None:
+    """It had no `draws_of_fit`, and gave a table of draws this exact description instead."""
+    described = re.fullmatch(r"The draws of a fit \(([0-9a-f]{16})\)\.", str(study.get("about")))
+    return described[1] if described and "sha256" in study.get("design", ()) else None
 
 
 def _array(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastepi_kernels.status import Status
 
-from ..outputs.evaluator import OutputSpec
+from ..outputs.spec import OutputSpec, shared_coords
 
 STATUS = "status"
 # All that is not zarr lies inside an array's directory, where zarr readers never look.
@@ -36,15 +36,17 @@ class Layout:
     @cached_property
     def variables(self) -> dict[str, OutputSpec]:
         """In the order of writing: `status` comes last, so it never vouches for missing values."""
-        return dict.fromkeys(self.parameters, OutputSpec()) | {**self.outputs, STATUS: OutputSpec()}
+        varied = {name: OutputSpec(name) for name in self.parameters}
+        return {**varied, **self.outputs, STATUS: OutputSpec(STATUS)}
 
     @cached_property
     def dimensions(self) -> dict[str, Sequence[Any]]:
-        return {d: labels for spec in self.outputs.values() for d, labels in spec.coords.items()}
+        return shared_coords(self.outputs.values())
 
     @cached_property
     def member_bytes(self) -> int:
-        return 8 * sum(math.prod(spec.shape) for spec in self.variables.values()) - 7
+        doubles = len(self.parameters) + sum(spec.width for spec in self.outputs.values())
+        return 8 * doubles + 1  # the status is one byte
 
     @property
     def chunks(self) -> range:

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
+from ..common.arrays import Array
 from ..common.schema import Bounds, Number, Schema, place_of, validate
 from ..errors import InputError, located, unknown
-from ..model.core import Model
-
-Array = NDArray[np.float64]
+from ..model.core import ModelCore
 
 
 class _Normal(Schema):
@@ -49,7 +47,7 @@ class _Gamma(Schema):
     rate: Number | None = Field(None, gt=0)
 
 
-class _Entry(Schema):
+class _DistributionKeys(Schema):
     uniform: Bounds | None = None
     loguniform: Bounds | None = None
     within: Number | None = Field(None, gt=0)
@@ -113,9 +111,9 @@ class Distribution:
         return truncnorm.ppf(u, *cuts, loc=given["mean"], scale=given["sd"])
 
 
-def read_distribution(name: str, entry: Any, model: Model, table: str = "vary") -> Distribution:
+def read_distribution(name: str, entry: Any, model: ModelCore, table: str = "vary") -> Distribution:
     with located(place_of(table, name)):
-        model._require_value(name)
+        model.require_value(name)
         if entry == "range":
             if name not in model.ranges:
                 raise InputError(f"the model gives {name!r} no range; write [low, high]")
@@ -128,8 +126,8 @@ def read_distribution(name: str, entry: Any, model: Model, table: str = "vary") 
                 + ("; a fixed value belongs in [set]" if isinstance(entry, int | float) else "")
             )
         ((kind, given),) = entry.items()
-        if kind not in _Entry.model_fields:
-            raise InputError(unknown("distribution", kind, _Entry.model_fields))
+        if kind not in _DistributionKeys.model_fields:
+            raise InputError(unknown("distribution", kind, _DistributionKeys.model_fields))
         if kind in ("uniform", "loguniform") and isinstance(given, dict):
             if set(given) != {"low", "high"}:
                 raise InputError(f"{kind} takes [low, high], or the names 'low' and 'high'")
@@ -141,12 +139,12 @@ def read_distribution(name: str, entry: Any, model: Model, table: str = "vary") 
         if given is None:
             raise InputError(f"expected [low, high] or the arguments of {kind}")
         try:
-            checked = getattr(validate(_Entry, {kind: given}, table, name), kind)
+            checked = getattr(validate(_DistributionKeys, {kind: given}, table, name), kind)
         except InputError as error:
             if kind == "uniform":  # a key that the user need not have written
                 raise InputError(error.cause) from None
             raise
-        return _distribution(kind, checked, model._numbers[name])
+        return _distribution(kind, checked, model.numbers[name])
 
 
 _NAMED = {

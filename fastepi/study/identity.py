@@ -1,109 +1,101 @@
-"""A study as a store records it, and whether two such records give the same numbers."""
+"""Whether two studies give the same numbers: for a store, for a fit's draws, and for a folder.
 
+Stores hold the first two digests, so their bytes must never change.
+"""
+
+import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._version import __version__
+from ..common.arrays import Array
+from ..common.schema import Document, without
 from ..compiler.solver import Solver
-from .spec import Study
-
-Table = dict[str, Any]
+from ..store.header import StudyRecord
+from .designs.catalogue import design_type
+from .spec import ENSEMBLE, StudySpec
 
 # The model, with its preset and [set] applied, is recorded apart from the study's own keys.
 _IDLE_IN_STUDY = ("title", "about", "analysis", "published", "model", "preset", "set")
 _IDLE_IN_MODEL = ("name", "about", "presets")
 _IDLE_IN_ENTRY = ("about", "mark", "range")
 _ENTRY_TABLES = ("parameters", "states", "flows", "events")
-_HASHED_ROWS = 2**16
 
 
-def record_study(study: Study) -> Table:
-    """JSON that rebuilds the study. A table design's rows are the store's own variables."""
-    record, design = study._record(), study._design
-    if study._table("design").get("kind") == "table":
-        digest = hashlib.sha256()
-        for start in range(0, design.members, _HASHED_ROWS):
-            rows = design.rows(start, min(start + _HASHED_ROWS, design.members))
-            digest.update(rows.astype("<f8").tobytes())
-        table = {"kind": "table", "columns": design.names, "sha256": digest.hexdigest()}
-        record = record | {"study": record["study"] | {"design": table}}
-    plain: Table = json.loads(json.dumps(record, default=str))
-    return plain
+def store_id(record: StudyRecord, chunk_members: int) -> str:
+    return _digest([identity(record), chunk_members])[:32]
 
 
-def design_of(record: Mapping[str, Any]) -> Table:
-    return dict(record["study"].get("design") or {})
+def fit_digest(study: StudySpec, *inputs: object) -> str:
+    """`inputs` are the fit's settings and data, in the place of its table."""
+    record = study.record()
+    keys = without(record.study, "title", "about", study.kind, "model")
+    return _digest([keys, record.model, record.values, *inputs])[:16]
 
 
-def has_table(record: Mapping[str, Any]) -> bool:
-    return design_of(record).get("kind") == "table"
+def result_digest(study: StudySpec, *inputs: object) -> str:
+    """Changes with anything that a result or its report may show, even the order of keys."""
+    parts: list[object] = [__version__, study.title, without(study.document, "published"), inputs]
+    if study.has_model:
+        parts += [study.model.document, study.model.overrides]
+    return _digest(parts, sort_keys=False)
 
 
-def rebuild_study(
-    record: Mapping[str, Any], names: Sequence[str], columns: Sequence[NDArray[Any]]
-) -> Study:
-    """`columns` are needed only for a table design."""
-    if not has_table(record):
-        return Study._from_record(record)
-    values = dict(zip(names, columns, strict=True))
-    return Study._from_record(record, design={"kind": "table", "values": values})
+def _digest(parts: object, sort_keys: bool = True) -> str:
+    def as_json(value: Any) -> Any:
+        if dataclasses.is_dataclass(value):
+            return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    text = json.dumps(parts, default=as_json, sort_keys=sort_keys)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
-def essence(record: Mapping[str, Any]) -> Table:
-    """What decides a member's numbers. A Sobol design's length does not."""
-    study, design = _without(record["study"], _IDLE_IN_STUDY), design_of(record)
-    if design.get("kind") == "sobol":
-        design = {k: v for k, v in _without(design, ("n", "until", "max_n")).items() if v}
-    vary = study.get("vary", {})
+def identity(record: StudyRecord) -> Document:
+    """All that decides a member's numbers, and nothing else."""
+    study = without(record.study, *_IDLE_IN_STUDY)
+    table, vary = study.get(ENSEMBLE) or {}, study.get("vary", {})
+    design = design_type(table)
     return study | {
-        "model": _model_essence(record["model"], keep_ranges="range" in vary.values()),
-        "set": record["values"],
-        "seed": None if design.get("kind") in ("grid", "table") else study.get("seed", 1),
+        "model": _model_identity(record.model, keep_ranges="range" in vary.values()),
+        "set": record.values,
+        "seed": study.get("seed", 1) if design.seeded else None,
         "vary": vary,
         "the order of [vary]": list(vary),
-        "design": design,
+        ENSEMBLE: design.identity(table),
         "outputs": {name: "".join(str(text).split()) for name, text in study["outputs"].items()},
         "solver": Solver().model_dump() | study.get("solver", {}),
     }
 
 
-def _without(table: Mapping[str, Any], keys: Sequence[str]) -> Table:
-    return {key: value for key, value in table.items() if key not in keys}
-
-
-def _model_essence(document: Mapping[str, Any], keep_ranges: bool) -> Table:
+def _model_identity(document: Mapping[str, Any], keep_ranges: bool) -> Document:
     idle = [key for key in _IDLE_IN_ENTRY if not (keep_ranges and key == "range")]
 
     def entry(given: Any) -> Any:
-        kept = _without(given, idle) if isinstance(given, dict) else given
+        kept = without(given, *idle) if isinstance(given, dict) else given
         return kept["value"] if isinstance(kept, dict) and set(kept) == {"value"} else kept
 
     return {
         key: {name: entry(given) for name, given in table.items()}
         if key in _ENTRY_TABLES
         else table
-        for key, table in _without(document, _IDLE_IN_MODEL).items()
+        for key, table in without(document, *_IDLE_IN_MODEL).items()
     }
 
 
 def difference(stored: Any, wanted: Any, path: tuple[str, ...] = ()) -> str | None:
-    """Where two essences first differ, as a dotted path."""
+    """Where two identities first differ, as a dotted path."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
         places = (difference(stored.get(k), wanted.get(k), (*path, k)) for k in stored | wanted)
         return next(filter(None, places), None)
     return None if stored == wanted else ".".join(path).replace("design.sha256", "its rows")
 
 
-def store_id(record: Mapping[str, Any], chunk_members: int) -> str:
-    text = json.dumps([essence(record), chunk_members], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-
-def same_rows(stored: Sequence[Sequence[float]], rows: NDArray[np.float64]) -> bool:
+def same_rows(stored: Sequence[Sequence[float]], rows: Array) -> bool:
     """Whether a design still starts as it did. Processors may round `exp` differently."""
     count = min(len(stored), len(rows))
     return bool(np.allclose(np.array(stored)[:count], rows[:count], rtol=1e-9, atol=0))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from ..common.schema import Bounds, Number, Schema, place_of, validate
@@ -15,14 +16,13 @@ from ..expressions.parser import parse
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .spec import Study
+    from .spec import StudySpec
 
 AGREES, DIFFERS, NOT_COMPARED, UNDEFINED = "agrees", "differs", "not compared", "undefined"
-COLUMNS = ["quantity", "published", "fastepi", "test", "verdict", "note"]
 _BRACES = re.compile(r"\{([^{}]*)\}")
 
 
-class _Entry(Schema):
+class _ClaimKeys(Schema):
     of: str
     value: Number | None = None
     says: str = ""
@@ -31,6 +31,23 @@ class _Entry(Schema):
     above: Number | None = None
     below: Number | None = None
     note: str = ""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row of `fastepi compare`."""
+
+    quantity: str
+    published: str
+    fastepi: float
+    test: str
+    verdict: str
+    note: str
+
+
+COLUMNS = [field.name for field in fields(Comparison)]
+# By the name of each study of a folder; a study that is compared alone has none.
+Comparisons = Mapping[str | None, Sequence[Comparison]]
 
 
 @dataclass(frozen=True)
@@ -62,40 +79,48 @@ class Claim:
         on_edge = value in (self.low, self.high) and not self.strict
         return AGREES if self.low < value < self.high or on_edge else DIFFERS
 
-    def row(self, value: float, verdict: str) -> dict[str, Any]:
-        cells = (self.name, self.published, value, self.test, verdict, self.note)
-        return dict(zip(COLUMNS, cells, strict=True))
 
-
-def read_claims(study: Study) -> list[Claim]:
-    table = study._table("published")
+def read_claims(study: StudySpec) -> list[Claim]:
+    table = study.table("published")
     usual = table.pop("within", None)
     claims = []
-    with study._located():
+    with study.located():
         for name, given in table.items():
-            entry = validate(_Entry, given, "published", name)
+            entry = validate(_ClaimKeys, given, "published", name)
             with located(place_of("published", name)):
                 claims.append(_claim(name, entry, usual))
     return claims
 
 
-def compared(study: Study, result: Any, verdict: str | None = None) -> list[dict[str, Any]]:
+def compared(study: StudySpec, result: Any, verdict: str | None = None) -> list[Comparison]:
     """A row for each claim. `result` is in its JSON form; `verdict` stands in for a real one."""
     rows = []
-    with study._located():
+    with study.located():
         for claim in read_claims(study):
             value = math.nan if result is None else claim.measure(result)
-            rows.append(claim.row(value, verdict or claim.verdict(value)))
+            found = verdict or claim.verdict(value)
+            rows.append(
+                Comparison(claim.name, claim.published, value, claim.test, found, claim.note)
+            )
     return rows
 
 
-def as_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+def as_rows(comparisons: Comparisons) -> list[dict[str, Any]]:
+    return [
+        ({"study": study} if study else {}) | asdict(row)
+        for study, rows in comparisons.items()
+        for row in rows
+    ]
+
+
+def as_frame(comparisons: Comparisons) -> pd.DataFrame:
     import pandas as pd
 
+    rows = as_rows(comparisons)
     return pd.DataFrame(rows, columns=list(rows[0]) if rows else COLUMNS)
 
 
-def _claim(name: str, entry: _Entry, usual: Any) -> Claim:
+def _claim(name: str, entry: _ClaimKeys, usual: Any) -> Claim:
     if entry.value is None and not entry.says and not entry.between:
         raise InputError("give the published 'value', or in 'says' what the paper says")
     given = [k for k in ("within", "between", "above", "below") if getattr(entry, k) is not None]

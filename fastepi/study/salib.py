@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.toml import read_text
 from ..errors import InputError, located, shorten, unknown
+from .designs.catalogue import design_type
 from .distributions import Distribution
 
 # SALib's name: ours, and the meaning of each of its "bounds".
@@ -32,7 +33,7 @@ def expand_problem(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     with located("vary"):
         vary, groups = _translate(problem)
     design = document.get("design")
-    if groups and isinstance(design, dict) and design.get("kind") in ("sobol", "morris"):
+    if groups and isinstance(design, dict) and design_type(design).takes_groups:
         document = {**document, "design": {"groups": groups, **design}}
     return {**document, "vary": vary}
 

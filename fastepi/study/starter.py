@@ -5,8 +5,9 @@ import json
 from ..errors import InputError
 from ..expressions.graph import symbols
 from ..expressions.text import number_text
-from ..model.core import Model
+from ..model.core import ModelCore
 from ..model.strata.dimensions import split_name
+from ..outputs.in_memory import shown_names
 
 _MOST_VARIED = 8
 _MOST_STATES_SHOWN = 4
@@ -21,7 +22,7 @@ def _key(name: str) -> str:
     return name if name.isascii() and name.isidentifier() else _quoted(name)
 
 
-def starter_study(model: Model, source: str, preset: str | None, values: dict[str, str]) -> str:
+def starter_study(model: ModelCore, source: str, preset: str | None, values: dict[str, str]) -> str:
     """`model` already has `preset` and `values` applied."""
     lines = [
         f"model = {_quoted(source)}  # a built-in name, or a path relative to this file",
@@ -52,7 +53,7 @@ def _value(text: str) -> str:
         return _quoted(text)
 
 
-def _varied(model: Model, fixed: dict[str, str]) -> list[str]:
+def _varied(model: ModelCore, fixed: dict[str, str]) -> list[str]:
     """Those with a declared range, or failing that the rates' own parameters, within 25%."""
     values = model.parameters
     entries = {
@@ -61,7 +62,7 @@ def _varied(model: Model, fixed: dict[str, str]) -> list[str]:
         for name, (low, high) in model.ranges.items()
     }
     if not entries:
-        used = set(symbols(*model._derivatives.values()))
+        used = set(symbols(*model.derivatives.values()))
         entries = {name: "" for name in values if name in used or not model.states}
     lines = [
         f"{_key(name)} = {entry or '{ within = 0.25 }'}"
@@ -69,15 +70,15 @@ def _varied(model: Model, fixed: dict[str, str]) -> list[str]:
         if name not in fixed and split_name(name)[0] not in fixed and (entry or values[name])
     ]
     if not lines:
-        raise InputError(f"{model.name} has no parameter left to vary", file=model._file)
+        raise InputError(f"{model.name} has no parameter left to vary", file=model.file)
     return lines[:_MOST_VARIED]
 
 
-def _outputs(model: Model) -> dict[str, str]:
+def _outputs(model: ModelCore) -> dict[str, str]:
     def summed(name: str) -> str:
-        return f"sum({name})" if name in model._strata.arrays else name
+        return f"sum({name})" if name in model.strata.arrays else name
 
-    flows = model._structure.flows
+    flows = model.structure.flows
     marked = dict.fromkeys(split_name(name)[0] for name, flow in flows.items() if flow.infection)
     if marked:
         new = " + ".join(map(summed, marked))
@@ -87,8 +88,8 @@ def _outputs(model: Model) -> dict[str, str]:
             "worst_day_time": f"peak_time(daily({new}))",
         }
     elif not model.states:
-        raise InputError(f"{model.name} has no [states] to report on", file=model._file)
+        raise InputError(f"{model.name} has no [states] to report on", file=model.file)
     else:
-        shown = (model._structure.show or model._strata.states)[:_MOST_STATES_SHOWN]
+        shown = shown_names(model)[:_MOST_STATES_SHOWN]
         outputs = {f"final_{name}": f"final({summed(name)})" for name in shown}
-    return {f"{name}_" if name in model._names else name: text for name, text in outputs.items()}
+    return {f"{name}_" if name in model.names else name: text for name, text in outputs.items()}

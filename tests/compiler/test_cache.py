@@ -6,9 +6,10 @@ import sys
 import numba
 import pytest
 
+from fastepi.api.front import inner
 from fastepi.compiler.cache import source_digest
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.ode import OdeEvaluator
 from fastepi_kernels.ode.integrator import emit_integrator
 from fastepi_kernels.staging.entry import SIGNATURE, kernel_body
 from fastepi_kernels.staging.target import instruction_set, lane_count
@@ -17,12 +18,14 @@ from support.engine import run, sir
 SCRIPT = """
 import sys
 import numpy as np
+from fastepi.api.front import inner
+from fastepi.outputs.in_memory import run_rows
 from fastepi import Model
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.ode import OdeEvaluator
 from fastepi.compiler.solver import Solver
 model = Model(states={"y": 1}, equations={"y": sys.argv[1]})
-evaluator = Evaluator(model, {"y": "final(y)"}, 1, Solver())
-print(evaluator(np.empty((1, 0))).values["y"][0])
+evaluator = OdeEvaluator(inner(model), {"y": "final(y)"}, 1, Solver())
+print(run_rows(evaluator, np.empty((1, 0))).values["y"][0])
 print(evaluator.integrator.prepare().kernel.compiled.cache_hits)
 """
 
@@ -78,7 +81,7 @@ def test_after_a_fork():
 
 def test_the_step_is_vector_code_with_no_library_call():
     model = sir("beta * exp(-t / 50) * (1 + sin(t)) * log(2 + I)**gamma")
-    system = Evaluator(model, {"R": "final(R)"}, 10, Solver()).integrator.prepare().system
+    system = OdeEvaluator(inner(model), {"R": "final(R)"}, 10, Solver()).integrator.prepare().system
     body = kernel_body(lambda e, frame: emit_integrator(e, frame, system, "tsit5"), lane_count())
     assembly = numba.cfunc(SIGNATURE)(lambda frame: body(frame))._library.get_asm_str()
     packed = {"AVX-512": r"vfmadd\w+pd.*zmm", "AVX2": r"vfmadd\w+pd.*ymm", "NEON": r"fmla.*\.2d"}

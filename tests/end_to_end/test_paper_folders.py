@@ -4,12 +4,24 @@ from pathlib import Path
 import pytest
 
 import fastepi
-from fastepi.jobs.folder import study_files
+from fastepi.jobs.loading import load_source, natural_order, sources_at, study_files
 from fastepi.report.markdown import BEGIN, END, escaped
 from fastepi.study.published import read_claims
 
 ROOT = Path(__file__).parents[2]
 PAPERS = sorted(folder.name for folder in (ROOT / "studies").iterdir() if folder.is_dir())
+STUDY_COUNTS = {
+    "khajanchi2021": 27,
+    "pal2022": 21,
+    "sardar2022": 42,
+    "srivastav2021": 23,
+    "upadhyay2022": 17,
+}
+
+
+def studies_of(paper):
+    sources = [s for file in study_files(ROOT / "studies" / paper) for s in sources_at(file)]
+    return [load_source(s) for s in sorted(sources, key=lambda s: natural_order(s.name))]
 
 
 def page_rows(paper):
@@ -26,8 +38,7 @@ def page_rows(paper):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_page_has_the_rows_of_the_study_files(paper):
-    files = study_files(ROOT / "studies" / paper)
-    claims = [(f.stem, claim) for f in files for claim in read_claims(fastepi.load_study(f))]
+    claims = [(study.name, claim) for study in studies_of(paper) for claim in read_claims(study)]
     rows = page_rows(paper)
     stated = [tuple(map(escaped, (s, c.name, c.published, c.test, c.note))) for s, c in claims]
     assert [(*row[:3], row[4], row[6]) for row in rows] == stated, "run `make papers`"
@@ -44,10 +55,11 @@ def test_every_study_runs_at_a_reduced_size(paper, shared, tmp_path, monkeypatch
     result = fastepi.run(ROOT / "studies" / paper, tmp_path, workers=1, quick=True, report=False)
     table = result.table
     assert table["message"][table["status"] != "done"].tolist() == []
-    assert len(table) == len(list((ROOT / "studies" / paper).glob("*.toml")))
+    kinds = {study.name: study.kind for study in studies_of(paper)}
+    assert table["study"].tolist() == list(kinds)
+    assert len(kinds) == STUDY_COUNTS[paper]
     # These kinds are not reduced, so the page must show what they give today.
     shown = {row[:2]: row[3] for row in page_rows(paper)}
-    kinds = {f.stem: fastepi.load_study(f).kind for f in study_files(ROOT / "studies" / paper)}
     for row in result.published.itertuples():
         if kinds[row.study] not in ("design", "fit", "control"):
             on_page = float(shown[escaped(row.study), escaped(row.quantity)] or "nan")

@@ -17,9 +17,11 @@ from distributed import Client
 
 import fastepi
 from fastepi import FastepiError, FastepiWarning, InputError
+from fastepi.api.front import inner
 from fastepi.ensemble.run import cluster as cluster_module
 from fastepi.store import lock
 from fastepi.store.folder import open_folder
+from support.internals import changed
 from support.stores import files, make_study, run, run_partly, wait_for, write_study
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
@@ -134,9 +136,9 @@ def test_a_worker_that_cannot_see_the_store(cluster, tmp_path):
 
 def test_a_worker_with_another_version(cluster, tmp_path):
     def pretend(version):
-        import fastepi
+        from fastepi import _version
 
-        fastepi.__version__ = version
+        _version.__version__ = version
 
     study, worker = make_study(tmp_path), [next(iter(cluster.client.nthreads()))]
     run(study, tmp_path / "s")
@@ -156,12 +158,12 @@ def test_a_store_on_s3(s3, cluster, tmp_path):
     s3.pipe_file("bucket/runs/s.zarr2/other", b"a neighbour")
     with pytest.raises(InputError, match="not a fastepi store"):
         run(study, url)
-    run(study._changed(design={"kind": "lhs", "n": 2}), url, overwrite=True)
+    run(changed(study, design={"kind": "lhs", "n": 2}), url, overwrite=True)
     s3.rm("bucket/runs/s.zarr", recursive=True)
     run_partly(study, url, 512)
     s3.pipe_file("bucket/runs/s.zarr/top/c/0", b"junk")
     with pytest.raises(InputError, match="top/c/0"):
-        fastepi.open_store(url)._require_complete()
+        inner(fastepi.open_store(url)).require_complete()
     with pytest.warns(FastepiWarning, match="repairing"):
         run(study, url, client=cluster.client)
     local = run(study, tmp_path / "s")
@@ -170,7 +172,7 @@ def test_a_store_on_s3(s3, cluster, tmp_path):
     assert stored == files(tmp_path / "s")
     assert s3.cat_file("bucket/runs/s.zarr2/other") == b"a neighbour"
     assert fastepi.open_store(url).query("top > 99").count() == local.query("top > 99").count()
-    np.testing.assert_array_equal(xr.open_zarr(url).cases, local._read("cases"))
+    np.testing.assert_array_equal(xr.open_zarr(url).cases, inner(local).read("cases"))
     with pytest.raises((FastepiError, OSError), match="bucket does not exist"):
         run(study, "s3://absent/s.zarr")
 

@@ -16,7 +16,9 @@ import xarray as xr
 
 import fastepi
 from fastepi import FastepiError, FastepiWarning, InputError
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.api.front import inner
+from fastepi.outputs.ode import OdeEvaluator
+from support.internals import changed
 from support.stores import (
     MODEL,
     assert_untouched,
@@ -35,9 +37,11 @@ from support.stores import (
 @pytest.fixture
 def counted(monkeypatch):
     """The sizes of the batches that are integrated."""
-    sizes, original = [], Evaluator.__call__
+    sizes, original = [], OdeEvaluator.__call__
     monkeypatch.setattr(
-        Evaluator, "__call__", lambda self, rows: sizes.append(len(rows)) or original(self, rows)
+        OdeEvaluator,
+        "__call__",
+        lambda self, rows, members: sizes.append(len(rows)) or original(self, rows, members),
     )
     return sizes
 
@@ -74,9 +78,9 @@ def test_kill_9_at_random_moments(tmp_path):
 @pytest.mark.parametrize("task", ["create", "extend", "overwrite"])
 def test_death_before_each_file_lands(tmp_path, task):
     study = make_study(tmp_path, 8, "sobol", outputs={"curve": "series(I)"})
-    shorter = study._changed(design={"kind": "sobol", "n": 2})
+    shorter = changed(study, design={"kind": "sobol", "n": 2})
     run(study, tmp_path / "whole")
-    run(shorter if task == "extend" else shorter._changed(seed=2), tmp_path / "earlier")
+    run(shorter if task == "extend" else changed(shorter, seed=2), tmp_path / "earlier")
     for step in itertools.count():
         path = tmp_path / str(step)
         if task != "create":
@@ -90,7 +94,7 @@ def test_death_before_each_file_lands(tmp_path, task):
         process = forked(doomed)
         process.join()
         if task == "extend":
-            survey = fastepi.open_store(path)._verified()
+            survey = inner(fastepi.open_store(path)).verified()
             assert survey.completed >= 8
             assert not survey.damage
         run(study, path)
@@ -200,7 +204,7 @@ def test_damage_is_named_and_repaired(tmp_path, undisturbed, counted, key, harm)
     path = shutil.copytree(whole, tmp_path / "s")
     HARM[harm](path / key)
     with pytest.raises(InputError, match=key):
-        fastepi.open_store(path)._require_complete()
+        inner(fastepi.open_store(path)).require_complete()
     run(study, path)
     assert sum(counted) == 512
     assert files(path) == files(whole)
@@ -211,7 +215,7 @@ def test_lost_labels_are_named_and_repaired(tmp_path, undisturbed, counted):
     path = shutil.copytree(whole, tmp_path / "s")
     (path / "time/c/0").unlink()
     with pytest.raises(InputError, match="time/c/0"):
-        fastepi.open_store(path)._require_complete()
+        inner(fastepi.open_store(path)).require_complete()
     with pytest.warns(FastepiWarning, match="repairing"):
         run(study, path)
     assert not counted
@@ -256,7 +260,7 @@ def test_another_study_is_refused(undisturbed, change, place):
     study, whole = undisturbed
     before = files(whole)
     with pytest.raises(InputError, match=f"different study.*{place}.*--overwrite"):
-        run(study._changed(**change), whole)
+        run(changed(study, **change), whole)
     assert files(whole) == before
 
 
@@ -265,7 +269,7 @@ def test_only_what_changes_numbers_makes_another_study(tmp_path, undisturbed, co
     idle = {"title": "New", "seed": 1, "solver": {"rtol": 1e-6}, "analysis": {"confidence": 0.9}}
     file = write_study(tmp_path)
     (tmp_path / "sir.toml").write_text(MODEL.replace("recovery rate", "per day"))
-    run(fastepi.load_study(file)._changed(**idle), path)
+    run(changed(fastepi.load_study(file), **idle), path)
     assert not counted
     assert fastepi.open_store(path).study.title == "New"
     (tmp_path / "sir.toml").write_text(MODEL.replace("gamma * I", "2 * gamma * I"))
@@ -308,4 +312,4 @@ def test_raising_n_extends_a_sobol_store(tmp_path, counted):
     assert files(path) == files(tmp_path / "whole")
     until = {"kind": "sobol", "n": 256, "until": 0.1, "max_n": 512}
     assert run(make_study(tmp_path, design=until), path).members == 4 * 4096
-    assert fastepi.open_store(path).study._design.n == 4096
+    assert inner(fastepi.open_store(path).study).design.n == 4096

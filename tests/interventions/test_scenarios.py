@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 
 import fastepi
 from fastepi import InputError, Model, Study
+from fastepi.api.front import inner
+from fastepi.outputs.in_memory import run_rows
 
 STUDIES = Path(__file__).parents[2] / "studies" / "pal2022"
 # x adds up k, so final(x) is the area under k's schedule; y does the same for a derived value.
@@ -76,7 +78,7 @@ def test_a_derived_parameter_follows_a_schedule_whatever_other_scenarios_do_to_i
 def test_outputs_see_the_schedule_and_bare_parameters_its_last_value():
     outputs = {"path": "series(k)", "spent": "total(k)", "last": "double"}
     study = areas({"from": 40, "up": {"set": {"k": 3}}}, outputs=outputs)
-    values = study._evaluator(np.empty((1, 0))).values
+    values = run_rows(inner(study).evaluator, np.empty((1, 0))).values
     np.testing.assert_array_equal(values["path"][0, 1], np.where(np.arange(101) >= 40, 3, 1))
     np.testing.assert_allclose([values["spent"][0], values["last"][0]], [[100, 220], [2, 6]])
 

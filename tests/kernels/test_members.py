@@ -1,13 +1,16 @@
 """A member's result is its own: neighbours, failures, lanes and threads do not touch it."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.in_memory import run_rows
+from fastepi.outputs.ode import OdeEvaluator
 from fastepi_kernels.status import Status
 from support.engine import run, sample
 
@@ -26,7 +29,9 @@ def ensemble(method="auto"):
     vary = sample(model, 101) | {"lockdown_end": np.linspace(50, 300, 101)}
     vary["tau"][::10] = 1e5  # stiff
     vary["beta"][5::20] = np.nan
-    evaluator = Evaluator(model, OUTPUTS, 424, Solver(method=method, max_steps=3000), list(vary))
+    evaluator = OdeEvaluator(
+        inner(model), OUTPUTS, 424, Solver(method=method, max_steps=3000), list(vary)
+    )
     return evaluator, np.array(list(vary.values())).T
 
 
@@ -37,21 +42,24 @@ def flat(batch):
 @pytest.mark.parametrize("method", ["auto", "dop853"])
 def test_bit_identical_alone_in_any_batch_and_from_any_thread(method):
     evaluator, rows = ensemble(method)
-    together = flat(evaluator(rows))
+    together = flat(run_rows(evaluator, rows))
     assert 0 < np.count_nonzero(together[:, 0]) < 20
     for size in (1, 8, 13):
         with ThreadPoolExecutor(3) as threads:
-            parts = threads.map(evaluator, [rows[i : i + size] for i in range(0, len(rows), size)])
+            parts = threads.map(
+                partial(run_rows, evaluator),
+                [rows[i : i + size] for i in range(0, len(rows), size)],
+            )
         np.testing.assert_array_equal(np.concatenate([flat(part) for part in parts]), together)
-    np.testing.assert_array_equal(flat(evaluator(rows[::-1]))[::-1], together)
-    assert flat(evaluator(rows[:0])).shape == (0, together.shape[1])
+    np.testing.assert_array_equal(flat(run_rows(evaluator, rows[::-1]))[::-1], together)
+    assert flat(run_rows(evaluator, rows[:0])).shape == (0, together.shape[1])
 
 
 def test_bit_identical_at_another_lane_count(monkeypatch):
     evaluator, rows = ensemble()
-    usual = flat(evaluator(rows))
+    usual = flat(run_rows(evaluator, rows))
     monkeypatch.setenv("FASTEPI_LANES", "2")
-    np.testing.assert_array_equal(flat(ensemble()[0](rows)), usual)
+    np.testing.assert_array_equal(flat(run_rows(ensemble()[0], rows)), usual)
 
 
 def test_each_failure_has_its_own_status_and_spares_the_rest():

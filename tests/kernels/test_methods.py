@@ -6,8 +6,10 @@ from scipy.integrate import solve_ivp
 from scipy.stats import gamma
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.in_memory import run_rows
+from fastepi.outputs.ode import OdeEvaluator
 from support.engine import METHODS, ode, run, sample, sir
 
 # Non-linear and non-autonomous, with the solution 1 / (2 - sin(w t)).
@@ -107,7 +109,11 @@ def test_only_stiff_members_are_handed_over():
     exact = 2 + gain * (k * np.cos(w * t) + w * np.sin(w * t)) + (1 - gain * k) * np.exp(-k * t)
     np.testing.assert_allclose(found["path"], exact, rtol=2e-5)
     np.testing.assert_allclose(found["top"][2:], -1, rtol=2e-5)
-    steps = Evaluator(model, outputs, 100, Solver(), ["k"]).integrator.run(rates[:, None]).steps
+    steps = (
+        OdeEvaluator(inner(model), outputs, 100, Solver(), ["k"])
+        .integrator.run(rates[:, None])
+        .steps
+    )
     assert steps[2:].max() < 500
 
 
@@ -131,11 +137,15 @@ def test_a_large_model_runs_in_rolled_loops(method, k):
 
 def test_the_smallest_sizes_can_be_given_up_for_speed():
     outputs = {"size": "final(R)", "waves": "waves(daily(infection))"}
-    strict, loose = (Evaluator(sir(), outputs, 1000, Solver(atol=atol)) for atol in (0, 1e-3))
+    strict, loose = (
+        OdeEvaluator(inner(sir()), outputs, 1000, Solver(atol=atol)) for atol in (0, 1e-3)
+    )
     nobody = np.empty((1, 0))
     assert loose.integrator.run(nobody).steps < strict.integrator.run(nobody).steps / 2
-    assert loose(nobody).values["size"] == pytest.approx(strict(nobody).values["size"], rel=1e-5)
-    assert loose(nobody).values["waves"] == 1
+    assert run_rows(loose, nobody).values["size"] == pytest.approx(
+        run_rows(strict, nobody).values["size"], rel=1e-5
+    )
+    assert run_rows(loose, nobody).values["waves"] == 1
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -149,9 +159,9 @@ def test_a_state_that_holds_only_rounding_noise_finishes(method, drain):
 
 
 def test_a_tightened_evaluator_is_closer_and_leaves_the_first_as_it_was():
-    usual = Evaluator(ode({"y": "-y"}, {"y": 1}), {"y": "final(y)"}, 10, Solver())
-    before, tight = usual(np.empty((1, 0))).values["y"], usual.tightened(100)
+    usual = OdeEvaluator(inner(ode({"y": "-y"}, {"y": 1})), {"y": "final(y)"}, 10, Solver())
+    before, tight = run_rows(usual, np.empty((1, 0))).values["y"], usual.tightened(100)
     assert tight.integrator.method == usual.integrator.method
-    closer = tight(np.empty((1, 0))).values["y"]
+    closer = run_rows(tight, np.empty((1, 0))).values["y"]
     assert abs(closer - np.exp(-10)) < abs(before - np.exp(-10)) / 30
-    assert usual(np.empty((1, 0))).values["y"] == before
+    assert run_rows(usual, np.empty((1, 0))).values["y"] == before

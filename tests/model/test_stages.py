@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.errors import InputError
 
 
@@ -55,7 +56,7 @@ def test_moving_between_strata_keeps_the_stage():
 
 
 def test_stages_leave_r0_and_the_final_size_alone():
-    document = fastepi.load_model("seir")._document
+    document = inner(fastepi.load_model("seir")).document
     states = {n: {**s, "stages": {"E": 2, "I": 3}.get(n, 1)} for n, s in document["states"].items()}
     staged = fastepi.Model(**document | {"states": states}).with_values({"I": 25, "beta": 0.2})
     assert staged.states["S"] == 1e6 - 25 and staged.states["I[stage1]"] == 25
@@ -81,6 +82,6 @@ def test_an_exit_with_no_rate_per_head_is_refused(rate):
 
 def test_stages_are_named_when_one_is_needed():
     with pytest.raises(InputError, match=r"name 'I\[stage1\]'"):
-        waiting({})._varying(["I"])
+        inner(waiting({})).varying(["I"])
     with pytest.raises(InputError, match="'I' has no stage4"):
         waiting({}, let={"x": "I[stage4]"})

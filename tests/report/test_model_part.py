@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.expressions.parser import parse
 from fastepi.report.files import ReportFiles
 from fastepi.report.model import mathml
@@ -46,7 +47,7 @@ def boxes(svg):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_diagram_has_each_state_once_with_no_overlap(name):
     model = fastepi.load_model(name)
-    drawn = boxes(flow_diagram(model))
+    drawn = boxes(flow_diagram(inner(model)))
     assert len(drawn) == len({state.partition("[")[0] for state in model.states})
     for (x, y, w, h), (x2, y2, w2, h2) in itertools.combinations(drawn, 2):
         assert x + w < x2 or x2 + w2 < x or y + h < y2 or y2 + h2 < y
@@ -63,12 +64,12 @@ def chain(length):
 
 
 def test_equations_sum_the_flows(tmp_path):
-    part = model_part(fastepi.Study(chain(3), r0={}), ReportFiles(tmp_path / "s"))
+    part = model_part(inner(chain(3)), {}, ReportFiles(tmp_path / "s"))
     rows = re.findall("<tr><td><math>.*?</tr>", part)
     assert list(map(read, rows)) == ["frac{dX0dt}=-kX0", "frac{dX1dt}=kX0-kX1", "frac{dX2dt}=kX1"]
 
 
 def test_hundreds_of_states_are_shown_as_declared(tmp_path):
-    part = model_part(fastepi.Study(chain(300), r0={}), ReportFiles(tmp_path / "s"))
+    part = model_part(inner(chain(300)), {}, ReportFiles(tmp_path / "s"))
     assert "300 states and 299 flows" in part and "k * X99" in part
     assert "<img" not in part and len(part) < 100_000

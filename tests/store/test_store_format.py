@@ -13,10 +13,12 @@ from scipy.integrate import solve_ivp
 
 import fastepi
 from fastepi import InputError
+from fastepi.api.front import inner
 from fastepi.compiler import cache
 from fastepi.ensemble.run import job, planning
-from fastepi.outputs.evaluator import OutputSpec
+from fastepi.outputs.spec import OutputSpec
 from fastepi.store.layout import Layout, choose_chunk_members
+from support.internals import changed
 from support.stores import files, make_study, run
 
 VERSION_1 = Path(__file__).parent / "version1.zarr"
@@ -50,7 +52,9 @@ def test_plain_xarray_reads_what_was_computed(tmp_path, consolidated):
     exact = solve_ivp(rates, (0, 40), [999, 1], t_eval=range(41), rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(last.curve, exact.y[1], rtol=2e-5)
     for start, stop in [(0, 700), (3, 4), (511, 513), (512, None), (9, 9), (100, 5000)]:
-        np.testing.assert_array_equal(store._read("curve", start, stop), plain.curve[start:stop])
+        np.testing.assert_array_equal(
+            inner(store).read("curve", start, stop), plain.curve[start:stop]
+        )
 
 
 @pytest.mark.parametrize("kind", ["lhs", "sobol"])
@@ -64,9 +68,9 @@ def test_outputs_are_bit_identical_with_any_worker_count_or_chunk_size(tmp_path,
         monkeypatch.setattr(planning, "choose_chunk_members", lambda *_, size=size, **__: size)
         monkeypatch.setattr(job, "_LARGEST_PIECE", piece)
         other = run(study, tmp_path / str(size), workers=3)
-        assert other._chunk_members == size
+        assert inner(other).chunk_members == size
         for name in [*first.parameters, *first.outputs, "status"]:
-            assert other._read(name).tobytes() == first._read(name).tobytes()
+            assert inner(other).read(name).tobytes() == inner(first).read(name).tobytes()
 
 
 def test_progress_rises_from_nothing_to_every_member(tmp_path):
@@ -95,8 +99,8 @@ def test_strata_scenarios_and_tiny_values_are_kept(tmp_path):
     old = plain.left.sel(scenario="baseline", age="old", time=200)
     np.testing.assert_allclose(old, np.exp(-200 * plain["rate[old]"]), rtol=1e-3)
     assert (old < 1e-45).all()
-    assert store._spec("end") == OutputSpec(
-        {"scenario": ["baseline", "slow"], "age": ["young", "old"]}
+    assert inner(store).spec("end") == OutputSpec(
+        "end", {"scenario": ["baseline", "slow"], "age": ["young", "old"]}
     )
     table = store.query("rate[old] > 0.7 and end['slow', young] > 0", "end[slow]").to_pandas()
     assert list(table) == ["end[slow,young]", "end[slow,old]"]
@@ -116,7 +120,7 @@ def test_a_tables_rows_are_variables_and_not_attributes(tmp_path):
     run(study(), tmp_path / "s")
     assert (tmp_path / "s/zarr.json").stat().st_size < 20_000
     store = fastepi.open_store(tmp_path / "s")
-    np.testing.assert_array_equal(store.study._design.rows(0, 2000), rows.T)
+    np.testing.assert_array_equal(inner(store.study).design.rows(0, 2000), rows.T)
     before = files(tmp_path / "s")
     run(store.study, tmp_path / "s")
     assert files(tmp_path / "s") == before
@@ -134,8 +138,8 @@ def test_failures_and_non_finite_outputs_are_counted(tmp_path):
     store = fastepi.open_store(tmp_path / "s")
     (row,) = store.failures.to_dict("records")
     assert (row["status"], row["count"], row["member"], row["a"]) == (2, 300, 1, -2.0)
-    assert np.isnan(store._read("end")[1::4]).all()
-    failed, non_finite = store._notes()
+    assert np.isnan(inner(store).read("end")[1::4]).all()
+    failed, non_finite = inner(store).failure_notes()
     assert "300 of 1,200 members failed" in failed
     assert "undefined" in failed
     assert "member 1, with a = -2.0" in failed
@@ -152,9 +156,9 @@ def test_solver_error_has_the_size_of_the_true_error(tmp_path):
     design = {"kind": "lhs", "n": 128}
     study = fastepi.Study(model, days=5, vary={"a": [0.1, 1]}, design=design, outputs=outputs)
     store = run(study, tmp_path / "s")
-    true = np.sqrt(np.mean((store._read("end") - np.exp(-5 * store._read("a"))) ** 2))
-    assert store._solver_error("end") == pytest.approx(true, rel=0.2)
-    assert store._solver_error("noise") > 0.5 * store._read("noise").std() > 0
+    true = np.sqrt(np.mean((inner(store).read("end") - np.exp(-5 * inner(store).read("a"))) ** 2))
+    assert inner(store).solver_error("end") == pytest.approx(true, rel=0.2)
+    assert inner(store).solver_error("noise") > 0.5 * inner(store).read("noise").std() > 0
 
 
 def test_names_that_a_disk_cannot_tell_apart_are_refused(tmp_path, monkeypatch):
@@ -165,11 +169,11 @@ def test_names_that_a_disk_cannot_tell_apart_are_refused(tmp_path, monkeypatch):
 
 
 def test_large_studies_make_few_files_and_small_chunks():
-    scalars = dict.fromkeys("xyz", OutputSpec())
+    scalars = {name: OutputSpec(name) for name in "xyz"}
     for members in (10**7, 9 * 2**20, 9 * 16):
         size = choose_chunk_members(Layout(members, 1, list("abcdefg"), scalars), 3392, True)
         assert -(-max(members, 10**7) // size) * 12 < 4900  # also once extended
-    series = Layout(10**9, 1, ["a"], {"x": OutputSpec({"time": range(425)})})
+    series = Layout(10**9, 1, ["a"], {"x": OutputSpec("x", {"time": range(425)})})
     assert choose_chunk_members(series, 3392, False) * series.member_bytes <= 2**25
 
 
@@ -182,13 +186,13 @@ def test_a_study_too_large_for_the_disk_is_refused_at_once(tmp_path):
 def test_a_version_1_store_is_read_and_extended(tmp_path):
     path = shutil.copytree(VERSION_1, tmp_path / "s")
     store = fastepi.open_store(path)
-    store._require_complete()
-    exact = np.exp(-np.outer(store._read("a"), range(4))) * store._read("y")[:, None]
-    np.testing.assert_allclose(store._read("curve"), exact, rtol=1e-5)
+    inner(store).require_complete()
+    exact = np.exp(-np.outer(inner(store).read("a"), range(4))) * inner(store).read("y")[:, None]
+    np.testing.assert_allclose(inner(store).read("curve"), exact, rtol=1e-5)
     np.testing.assert_allclose(store.simulate(range(16)).y, exact, rtol=1e-5)
     with warnings.catch_warnings(action="ignore"):  # of other library versions
-        longer = run(store.study._changed(design={"kind": "sobol", "n": 8}), path)
-    np.testing.assert_array_equal(longer._read("curve")[:16], store._read("curve"))
+        longer = run(changed(store.study, design={"kind": "sobol", "n": 8}), path)
+    np.testing.assert_array_equal(inner(longer).read("curve")[:16], inner(store).read("curve"))
     assert longer.completed == 32
 
 
@@ -230,7 +234,7 @@ def test_other_software_is_noticed_before_members_are_added(tmp_path):
         attributes["first_members"][0][0] += 0.01
 
     path = edited(tmp_path, change)
-    longer = fastepi.open_store(path).study._changed(design={"kind": "sobol", "n": 8})
+    longer = changed(fastepi.open_store(path).study, design={"kind": "sobol", "n": 8})
     with pytest.raises(InputError, match=r"no longer gives the stored members.*scipy 0\.1"):
         run(longer, path)
 
@@ -244,8 +248,8 @@ def test_someone_elses_zarr_is_no_store(tmp_path):
 def test_a_local_run_loads_no_heavy_library(tmp_path):
     make_study(tmp_path, 10)
     script = (
-        "import sys, fastepi; from fastepi.ensemble.run.runner import *;"
-        "run_ensemble(fastepi.load_study('study.toml'), 's', RunOptions());"
+        "import sys, fastepi;"
+        "fastepi.run('study.toml', 's');"
         "print({'xarray', 'pandas', 'distributed', 'zarr'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)

@@ -1,6 +1,7 @@
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.study.published import compared
 
 RESULT = {
@@ -15,8 +16,8 @@ RESULT = {
 
 def judged(entry, **usual):
     study = fastepi.Study("sir", r0={}, published={**usual, "claim": entry})
-    (row,) = compared(study, RESULT)
-    return row
+    (row,) = compared(inner(study), RESULT)
+    return vars(row)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.errors import InputError
 from fastepi.study.distributions import read_distribution
 
@@ -39,7 +40,7 @@ SPREAD = np.sqrt(np.log(1.25))  # of a log-normal with mean 2 and sd 1
     ids=lambda entry: str(entry) if isinstance(entry, dict) else "",
 )
 def test_quantiles_match_scipy(entry, reference):
-    distribution = read_distribution("a", entry, MODEL)
+    distribution = read_distribution("a", entry, inner(MODEL))
     u = np.array([1e-6, *np.linspace(0.01, 0.99, 51), 1 - 1e-6])
     np.testing.assert_allclose(distribution.quantile(u), reference.ppf(u), rtol=1e-9, atol=1e-14)
     assert distribution.support == pytest.approx(reference.support())
@@ -63,14 +64,16 @@ def test_quantiles_match_scipy(entry, reference):
 )
 def test_a_faulty_distribution_is_explained(entry, message):
     with pytest.raises(InputError, match=rf"\[vary\] a.*{message}"):
-        read_distribution("a", entry, MODEL)
+        read_distribution("a", entry, inner(MODEL))
 
 
 VARY = {"a": [1, 5], "b": {"loguniform": [0.01, 1]}, "c": {"normal": {"mean": 0, "sd": 2}}}
 
 
 def rows(vary=VARY, seed=7, **design):
-    made = fastepi.Study(MODEL, seed=seed, vary=vary, design=design, outputs={"y": "a"})._design
+    made = inner(
+        fastepi.Study(MODEL, seed=seed, vary=vary, design=design, outputs={"y": "a"})
+    ).design
     whole = made.rows(0, made.members)
     cuts = [0, 1, made.members // 3, made.members]
     parts = [made.rows(start, stop) for start, stop in itertools.pairwise(cuts)]

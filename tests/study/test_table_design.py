@@ -4,6 +4,7 @@ import pytest
 
 import fastepi
 from fastepi import FastepiWarning, InputError
+from fastepi.api.front import inner
 
 MODEL = fastepi.Model(
     parameters={"beta": 1, "gamma": 1},
@@ -18,7 +19,7 @@ def study(**design):
 
 
 def columns(**design):
-    found = study(**design)._design
+    found = inner(study(**design)).design
     return dict(zip(found.names, found.rows(0, found.members).T.tolist(), strict=True))
 
 

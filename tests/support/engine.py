@@ -3,16 +3,20 @@
 import numpy as np
 
 from fastepi import Model
+from fastepi.api.front import inner
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.in_memory import run_rows
+from fastepi.outputs.ode import OdeEvaluator
 
 METHODS = ["tsit5", "dop853", "rosenbrock"]
 
 
 def run(model, days, outputs, vary=None, **solver):
     """The outputs by name, with `status`; one value each unless `vary` gives columns."""
-    evaluator = Evaluator(model, outputs, days, Solver(**solver), list(vary or {}))
-    batch = evaluator(np.array(list(vary.values()), float).T if vary else np.empty((1, 0)))
+    evaluator = OdeEvaluator(inner(model), outputs, days, Solver(**solver), list(vary or {}))
+    batch = run_rows(
+        evaluator, np.array(list(vary.values()), float).T if vary else np.empty((1, 0))
+    )
     results = batch.values | {"status": batch.status}
     return results if vary else {name: values[0] for name, values in results.items()}
 

@@ -6,7 +6,9 @@ import warnings
 from pathlib import Path
 
 import fastepi
+from fastepi.api.front import inner, wrap
 from fastepi.ensemble.run.runner import RunOptions, run_ensemble
+from support.internals import changed
 
 MODEL = """
 name = "sir"
@@ -46,11 +48,11 @@ def write_study(folder, n=3000, kind="lhs"):
 
 def make_study(folder, n=3000, kind="lhs", **keys):
     study = fastepi.load_study(write_study(folder, n, kind))
-    return study._changed(**keys) if keys else study
+    return changed(study, **keys) if keys else study
 
 
 def run(study, path, **options):
-    return run_ensemble(study, path, RunOptions(**options))
+    return wrap(fastepi.Store, run_ensemble(inner(study), path, RunOptions(**options)))
 
 
 def files(store):

@@ -2,10 +2,9 @@
 
 import fastepi
 from fastepi import Study
-from fastepi.analysis.sweep import analyze_sweep
 
 
 def sweep(path, model, vary, outputs, n=None, **keys):
     design = {"kind": "grid"} | ({"n": n} if n else {})
     study = Study(model, vary=vary, design=design, outputs=outputs, **keys)
-    return analyze_sweep(fastepi.run(study, path / "s.zarr", workers=1))
+    return fastepi.analyze(fastepi.run(study, path / "s.zarr", workers=1))["sweep"]

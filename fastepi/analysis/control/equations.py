@@ -27,7 +27,7 @@ from ...expressions.graph import (
     walk,
     where,
 )
-from .problem import Problem
+from .problem import ControlProblem
 
 _BRANCHING = ("where", "min", "max")
 _MOST_LIFTED = 100
@@ -71,21 +71,21 @@ def lift(roots: Sequence[Expr]) -> tuple[dict[Expr, Expr], dict[str, float]]:
     return symbols, {symbol.value: f.value for f, symbol in symbols.items()}
 
 
-class Equations:
+class ControlEquations:
     """`rates` ends with the running cost. Switches in time are taken at the middle of a cell."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ControlProblem) -> None:
         model, self.controls = problem.model, problem.names
         self.states = list(model.states)
         self.initial = np.array(list(model.states.values()))
         changing = [*self.states, *self.controls]
-        self._numbers = {n: v for n, v in model._inputs.items() if n not in changing}
+        self._numbers = {n: v for n, v in model.inputs.items() if n not in changing}
 
         # What a run is to report on is analysed with the rest, so that one mesh serves both.
         running = [term.expr for term in problem.terms if not term.terminal]
         tallies = [problem.cases or ZERO, *(c.coverage or ZERO for c in problem.choices)]
         timing = analyse_timing(
-            self.bound([*model._derivatives.values(), *running, *tallies]), changing
+            self.bound([*model.derivatives.values(), *running, *tallies]), changing
         )
         self.derivatives = timing.frozen[: len(self.states)]
         self.integrands = timing.frozen[len(self.states) :]
@@ -127,14 +127,14 @@ class Equations:
     def bound(self, exprs: Sequence[Expr]) -> list[Expr]:
         return substitute(exprs, self._numbers)
 
-    def _events(self, problem: Problem) -> tuple[list[Expr], list[float]]:
+    def _events(self, problem: ControlProblem) -> tuple[list[Expr], list[float]]:
         """The states after whichever events fall at t, and the days of all events."""
         model, days = problem.model, []
         current = {state: sym(state) for state in self.states}
-        for event in model._structure.events.values():
-            own = [float(day) for day in evaluate(model._expand(*event.times), model._inputs)]
+        for event in model.structure.events.values():
+            own = [float(day) for day in evaluate(model.expand(*event.times), model.inputs)]
             now = total(build("eq", TIME, day) for day in own) > 0
-            values = substitute(self.bound(model._expand(*event.assignments.values())), current)
+            values = substitute(self.bound(model.expand(*event.assignments.values())), current)
             for state, value in zip(event.assignments, values, strict=True):
                 current[state] = where(now, value, current[state])
             days += own

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .problem import Problem
-
-Array = NDArray[np.float64]
+from ...common.arrays import Array
+from .problem import ControlProblem
 
 _FEWEST_CELLS, _MOST_CELLS = 200, 1000
 _NONE = np.empty(0)
@@ -24,7 +23,11 @@ class Mesh:
     """
 
     def __init__(
-        self, problem: Problem, knots: Sequence[Array], stops: Sequence[float], grid: Array = _NONE
+        self,
+        problem: ControlProblem,
+        knots: Sequence[Array],
+        stops: Sequence[float],
+        grid: Array = _NONE,
     ) -> None:
         self._problem, self.knots, self._stops, self._grid = problem, knots, stops, grid
         exact = np.unique([0.0, problem.days, *(day for day in stops if 0 < day < problem.days)])
@@ -50,13 +53,13 @@ class Mesh:
         ).T
 
     @classmethod
-    def even(cls, problem: Problem, parts: int, stops: Sequence[float]) -> Mesh:
+    def even(cls, problem: ControlProblem, parts: int, stops: Sequence[float]) -> Mesh:
         return cls(
             problem, [np.linspace(c.start, c.stop, parts + 1) for c in problem.choices], stops
         )
 
     @classmethod
-    def usual_for(cls, problem: Problem, stops: Sequence[float]) -> Mesh:
+    def usual_for(cls, problem: ControlProblem, stops: Sequence[float]) -> Mesh:
         """The study's intervals; or else whole days, or whole fractions or multiples of one."""
         days = problem.days
         split, joined = math.ceil(_FEWEST_CELLS / days), math.ceil(days / _MOST_CELLS)

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
+from ...common.arrays import Array
 from ...errors import FastepiError, InputError
-from .equations import Equations
-from .mesh import Array, Mesh
+from .equations import ControlEquations
+from .mesh import Mesh
 from .pontryagin import Gaps, Hamiltonian
-from .problem import Problem
-from .shooting import Path, Shooter
+from .problem import ControlProblem
+from .shooting import Shooter, Shot
 
 Progress = Callable[[str, int, int], None]
 
@@ -36,7 +37,7 @@ class Optimum:
     cost: float
     scale: float  # what the residual is a share of
     gaps: Gaps
-    path: Path
+    path: Shot
     constant: Array  # the best constant value of each control
     constant_cost: float
     start_costs: list[float]
@@ -44,10 +45,12 @@ class Optimum:
 
 
 class Optimiser:
-    def __init__(self, problem: Problem, equations: Equations, progress: Progress | None) -> None:
+    def __init__(
+        self, problem: ControlProblem, equations: ControlEquations, progress: Progress | None
+    ) -> None:
         self._problem, self._stops = problem, equations.stops
         self._progress = progress or (lambda what, done, total: None)
-        longest = problem.study._solver.max_step or (1.0 if equations.may_hide_pulses else math.inf)
+        longest = problem.study.solver.max_step or (1.0 if equations.may_hide_pulses else math.inf)
         self._shooter = Shooter(equations, _SEARCH_RTOL, longest)
         self._hamiltonian = Hamiltonian(equations)
         self._random = np.random.default_rng(problem.study.seed)
@@ -64,7 +67,7 @@ class Optimiser:
             found.append(self._explore(coarse, start))
         self._progress("searches", problem.starts, problem.starts + 1)
         mesh = Mesh.usual_for(problem, self._stops)
-        shooter.rtol = min(1e-8, problem.tolerance * 1e-3, problem.study._solver.rtol)
+        shooter.rtol = min(1e-8, problem.tolerance * 1e-3, problem.study.solver.rtol)
         shooter.use(mesh)
         options = [mesh.taken_from(coarse, min(found, key=lambda pair: pair[0])[1])]
         options.append(mesh.taken_from(flat, constant))

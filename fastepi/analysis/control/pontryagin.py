@@ -14,10 +14,11 @@ import numpy as np
 
 from fastepi_kernels.adjoint import RATES, RATES_PULLBACK
 
+from ...common.arrays import Array
 from ...expressions.graph import ZERO, Expr, depending_on, evaluate, replace, sym, walk
-from .equations import Equations
-from .mesh import Array, Mesh
-from .shooting import Path
+from .equations import ControlEquations
+from .mesh import Mesh
+from .shooting import Shot
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _SAMPLES = np.linspace(0, 1, 9)
@@ -35,7 +36,7 @@ class Gaps:
 
 
 class Hamiltonian:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: ControlEquations) -> None:
         self._equations = equations
         self._parts = [self._part(name) for name in equations.controls]
 
@@ -51,7 +52,7 @@ class Hamiltonian:
         names = {f: sym(f"#fixed:{i}") for i, f in enumerate(fixed) if f.op != "const"}
         return replace([part], names, simplify=False)[0], {s.value: f for f, s in names.items()}
 
-    def gaps(self, mesh: Mesh, path: Path, pointwise: bool) -> Gaps:
+    def gaps(self, mesh: Mesh, path: Shot, pointwise: bool) -> Gaps:
         """Against every control, or only against those that are constant where the mesh's are."""
         values = self._at_gauss_points(path)
         cells, weights = np.repeat(path.cells, 2), np.repeat(path.lengths / 2, 2)
@@ -66,14 +67,14 @@ class Hamiltonian:
             }
             owners = np.arange(inside.sum()) if pointwise else mesh.owner[cells[inside], j]
             share = (values[name][inside] - mesh.low[j]) / (mesh.high[j] - mesh.low[j])
-            search = _Search(
+            search = _HamiltonianSearch(
                 part, known, name, (mesh.low[j], mesh.high[j]), owners, weights[inside]
             )
             for result, density in zip(results, search.run(share), strict=True):
                 result[:, j] = np.bincount(cells[inside], density * weights[inside], len(result))
         return Gaps(results[0], results[1] / mesh.lengths[:, None], results[2])
 
-    def _at_gauss_points(self, path: Path) -> dict[str, Array]:
+    def _at_gauss_points(self, path: Shot) -> dict[str, Array]:
         """Two points a step, with states and costates by Hermite's cubic."""
         equations, ends = self._equations, path.points()
         n, width = len(equations.states), len(equations.inputs)
@@ -101,7 +102,7 @@ def _involving(rate: Expr, moving: set[Expr]) -> Expr:
     return kept
 
 
-class _Search:
+class _HamiltonianSearch:
     """Minimises H over one control's whole range, for each group of points that share a value."""
 
     def __init__(

@@ -13,12 +13,12 @@ from ...expressions.graph import ZERO, Expr, evaluate, substitute, sym, symbols,
 from ...expressions.parser import parse
 from ...expressions.text import to_text
 from ...interventions.schedule import read_day, with_factors
-from ...model.core import Model
+from ...model.core import ModelCore
 from ...model.stepping import stepped
-from ...study.spec import Study
+from ...study.spec import StudySpec
 
 
-class _Table(Schema):
+class ControlKeys(Schema):
     cost: Any = None
     terminal: Any = None
     choose: dict[str, Any] = Field(min_length=1)
@@ -48,7 +48,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Term:
+class CostTerm:
     name: str
     expr: Expr
     terminal: bool
@@ -56,14 +56,14 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ControlProblem:
     """Expressions here are expanded: in input parameters, states and t."""
 
-    study: Study
-    model: Model  # with each control an input
+    study: StudySpec
+    model: ModelCore  # with each control an input
     days: int
     choices: list[Choice]
-    terms: list[Term]
+    terms: list[CostTerm]
     cases: Expr | None
     intervals: int | None
     tolerance: float
@@ -74,12 +74,9 @@ class Problem:
         return [choice.name for choice in self.choices]
 
 
-def read_problem(study: Study) -> Problem:
-    table = validate(_Table, study._table("control"), "control")
+def read_problem(study: StudySpec, table: ControlKeys) -> ControlProblem:
     if study.days is None:
         raise InputError("this key is required: the length of the run", "days")
-    if study._vary:
-        raise InputError("a control is chosen for one set of values; use [set]", "[vary]")
     if table.cost is None and table.terminal is None:
         raise InputError("this key is required, unless there is a 'terminal'", "[control] cost")
     if not study.model.states:
@@ -88,34 +85,34 @@ def read_problem(study: Study) -> Problem:
     for key, entry in table.choose.items():
         with located(place_of("control", "choose", key)):
             entries |= dict.fromkeys(_parameters(study.model, key), (key, entry))
-    model = with_factors(study.model, study._table("control"))._varying(entries)
+    model = with_factors(study.model, study.table("control")).varying(entries)
     choices = [_choice(study, model, name, *given) for name, given in entries.items()]
     terms = _terms(table, model, choices)
     _require_effects(model, choices, terms)
     with located("[control] cases"):
-        infections = [name for name, flow in model._structure.flows.items() if flow.infection]
-        cases = model._expand(total(map(sym, infections)))[0] if infections else None
+        infections = [name for name, flow in model.structure.flows.items() if flow.infection]
+        cases = model.expand(total(map(sym, infections)))[0] if infections else None
         cases = _read(model, table.cases) if table.cases else cases
-    return Problem(
+    return ControlProblem(
         study, model, study.days, choices, terms, cases, table.intervals, table.tolerance,
         table.starts,
     )  # fmt: skip
 
 
-def _parameters(model: Model, key: str) -> list[str]:
-    names = model._require_assignable(key)
-    if not model._structure.states.keys().isdisjoint(names):
+def _parameters(model: ModelCore, key: str) -> list[str]:
+    names = model.require_assignable(key)
+    if not model.structure.states.keys().isdisjoint(names):
         raise InputError(f"{key!r} is a state; a control is a parameter")
     return names
 
 
-def _read(model: Model, source: str | float | Expr) -> Expr:
+def _read(model: ModelCore, source: str | float | Expr) -> Expr:
     expr = source if isinstance(source, Expr) else parse(source)
-    model._require_names(expr)
-    return model._expand(expr)[0]
+    model.require_names(expr)
+    return model.expand(expr)[0]
 
 
-def _choice(study: Study, model: Model, name: str, key: str, entry: Any) -> Choice:
+def _choice(study: StudySpec, model: ModelCore, name: str, key: str, entry: Any) -> Choice:
     path, days = ("control", "choose", key), float(study.days or 0)
     if entry == "range" and name in model.ranges:
         entry = list(model.ranges[name])
@@ -125,21 +122,21 @@ def _choice(study: Study, model: Model, name: str, key: str, entry: Any) -> Choi
         with located(place_of(*path, end)):
             if given is not None:
                 day = _read(model, read_day(given, study.start))
-                model._require_constant(day, "a day")
-                window[end] = float(evaluate([day], model._inputs)[0])
+                model.require_constant(day, "a day")
+                window[end] = float(evaluate([day], model.inputs)[0])
     start, stop = window["from"], min(window["to"], days)
     if not 0 <= start < stop:
         cause = f"days {start:g} to {window['to']:g} are no window within the run of {days:g} days"
         raise InputError(cause, place_of(*path))
     with located(place_of(*path, "coverage")):
         coverage = _read(model, checked.coverage) if checked.coverage else _coverage(model, name)
-    return Choice(name, *checked.bounds, start, stop, model._numbers[name], coverage)
+    return Choice(name, *checked.bounds, start, stop, model.numbers[name], coverage)
 
 
-def _coverage(model: Model, name: str) -> Expr | None:
+def _coverage(model: ModelCore, name: str) -> Expr | None:
     """The flows that exist only through this control, over the population at the start."""
-    flows = {n: flow for n, flow in model._structure.flows.items() if flow.sources}
-    rates = model._expand(*map(sym, flows))
+    flows = {n: flow for n, flow in model.structure.flows.items() if flow.sources}
+    rates = model.expand(*map(sym, flows))
     off = substitute(rates, {name: 0})
     moved = [
         rate
@@ -151,8 +148,8 @@ def _coverage(model: Model, name: str) -> Expr | None:
     return total(moved) / people if moved and people > 0 else None
 
 
-def _terms(table: _Table, model: Model, choices: list[Choice]) -> list[Term]:
-    terms: dict[str, Term] = {}
+def _terms(table: ControlKeys, model: ModelCore, choices: list[Choice]) -> list[CostTerm]:
+    terms: dict[str, CostTerm] = {}
     for key, given in (("cost", table.cost), ("terminal", table.terminal)):
         for name, written in _split(given, key).items():
             with located(place_of("control", key, *[name] * isinstance(given, dict))):
@@ -163,7 +160,7 @@ def _terms(table: _Table, model: Model, choices: list[Choice]) -> list[Term]:
             spending = _is_spending(written, expr, choices)
             if table.spending is not None:
                 spending = name in table.spending
-            terms[label] = Term(label, expr, key == "terminal", spending)
+            terms[label] = CostTerm(label, expr, key == "terminal", spending)
     names = [label.removesuffix(" (at the end)") for label in terms]
     for name in set(table.spending or ()) - set(names):
         raise InputError(unknown("term", name, names), "[control] spending")
@@ -204,14 +201,14 @@ def _is_spending(written: Expr, expr: Expr, choices: list[Choice]) -> bool:
     return any(substitute([expr], off)[0] is ZERO for off in (usual, usual | zero))
 
 
-def _require_effects(model: Model, choices: list[Choice], terms: list[Term]) -> None:
-    felt = set(symbols(*model._derivatives.values(), *(term.expr for term in terms)))
-    events = model._structure.events.values()
+def _require_effects(model: ModelCore, choices: list[Choice], terms: list[CostTerm]) -> None:
+    felt = set(symbols(*model.derivatives.values(), *(term.expr for term in terms)))
+    events = model.structure.events.values()
     parts = [x for event in events for x in (*event.times, *event.assignments.values())]
-    in_events = set(symbols(*model._expand(*parts)))
+    in_events = set(symbols(*model.expand(*parts)))
     for choice in choices:
         place = place_of("control", "choose", choice.name)
-        if choice.name in in_events or choice.name in stepped(model._structure):
+        if choice.name in in_events or choice.name in stepped(model.structure):
             raise InputError("an event uses this parameter; a control acts only on rates", place)
         if choice.name not in felt:
             raise InputError("no rate and no cost depends on this parameter", place)

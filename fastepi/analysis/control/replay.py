@@ -8,6 +8,7 @@ import numpy as np
 
 from fastepi_kernels.adjoint import JUMP
 
+from ...common.arrays import Array
 from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
@@ -16,19 +17,21 @@ from ...compiler.timing import MIDDLE
 from ...errors import FastepiError
 from ...expressions.graph import TIME, ZERO, Expr, const, evaluate, replace, substitute, sym, where
 from ...interventions.model import with_schedules
-from ...model.core import Model
+from ...model.core import ModelCore
 from ...model.structure import Value
-from ...outputs.evaluator import Evaluator, OutputSpec
-from .equations import Equations, lift
-from .mesh import Array, Mesh
-from .problem import Problem
+from ...outputs.in_memory import run_rows
+from ...outputs.ode import OdeEvaluator
+from ...outputs.spec import OutputSpec
+from .equations import ControlEquations, lift
+from .mesh import Mesh
+from .problem import ControlProblem
 
 _RTOL = 1e-10
 _CELL = ["#start", "#length", "#centre"]
 
 
 @dataclass(frozen=True)
-class Run:
+class ReplayedRun:
     states: Array  # nodes x states
     terms: Array
     cases: float
@@ -38,7 +41,7 @@ class Run:
 class Replay:
     """One cell at a time, each stretched to unit length so that all share a kernel."""
 
-    def __init__(self, problem: Problem, equations: Equations) -> None:
+    def __init__(self, problem: ControlProblem, equations: ControlEquations) -> None:
         self._problem, self._equations = problem, equations
         start, length, centre = map(sym, _CELL)
         timed = {"t": start + length * TIME, MIDDLE.value: centre}
@@ -50,7 +53,7 @@ class Replay:
         exprs = substitute(exprs, dict(zip(equations.controls, map(sym, controls), strict=True)))
         symbols, constants = lift(exprs)
         exprs, states = replace(exprs, symbols, simplify=False), equations.states
-        model = Model(states={"x": 0}, equations={"x": "0"})._with_structure(
+        model = ModelCore({"states": {"x": 0}, "equations": {"x": "0"}}).with_structure(
             parameters=dict.fromkeys([*controls, *_CELL], Value(ZERO))
             | {name: Value(const(value)) for name, value in constants.items()},
             states=dict.fromkeys(states, Value(ZERO, signed=True)),
@@ -62,7 +65,7 @@ class Replay:
         solver = Solver(method="auto", rtol=_RTOL, atol=1e-25)
         self._integrator = Integrator(model, reducers, 1, solver, [*states, *controls, *_CELL])
 
-    def run(self, mesh: Mesh, controls: Array) -> tuple[Run, Run]:
+    def run(self, mesh: Mesh, controls: Array) -> tuple[ReplayedRun, ReplayedRun]:
         """Under the controls and at baseline, as one batch. A baseline that fails is all NaN."""
         equations, n = self._equations, len(self._equations.states)
         rows = np.empty((len(mesh.nodes), 2, n + len(equations.controls) + 3))
@@ -84,13 +87,13 @@ class Replay:
         optimal, baseline = (self._ended(mesh, rows[:, i, :n], totals[i]) for i in range(2))
         return optimal, baseline
 
-    def _ended(self, mesh: Mesh, states: Array, totals: Array) -> Run:
+    def _ended(self, mesh: Mesh, states: Array, totals: Array) -> ReplayedRun:
         equations = self._equations
         ends = evaluate(equations.terminals, dict(zip(equations.states, states[-1], strict=True)))
         states[-1] = self._after_events(states[-1], mesh.nodes[-1])
         running = len(self._problem.terms) - len(ends)
         terms = np.append(totals[:running], ends)
-        return Run(states, terms, totals[running], totals[running + 1 :])
+        return ReplayedRun(states, terms, totals[running], totals[running + 1 :])
 
     def _after_events(self, states: Array, day: float) -> Array:
         equations = self._equations
@@ -103,22 +106,22 @@ class Replay:
 
 
 def outputs_under(
-    problem: Problem, mesh: Mesh, controls: Array
+    problem: ControlProblem, mesh: Mesh, controls: Array
 ) -> dict[str, tuple[OutputSpec, Array]]:
     """The study's [outputs] at baseline and under the controls, on a first dimension."""
     evaluator = output_evaluator(problem, mesh, controls)
-    batch = evaluator(np.array([[0.0], [1.0]]))
+    batch = run_rows(evaluator, np.array([[0.0], [1.0]]))
     return {name: (evaluator.specs[name], values) for name, values in batch.values.items()}
 
 
-def output_evaluator(problem: Problem, mesh: Mesh, controls: Array) -> Evaluator:
+def output_evaluator(problem: ControlProblem, mesh: Mesh, controls: Array) -> OdeEvaluator:
     schedules = {}
     for choice, values in zip(problem.choices, controls.T, strict=True):
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
         steps = _steps(mesh.nodes[changes], values[changes])
         schedules[choice.name] = where(sym("#controlled"), steps, choice.usual)
     model, study = with_schedules(problem.model, schedules, ["#controlled"]), problem.study
-    return Evaluator(model, study.outputs, problem.days, study._solver, ["#controlled"])
+    return OdeEvaluator(model, study.outputs, problem.days, study.solver, ["#controlled"])
 
 
 def _steps(days: Array, values: Array) -> Expr:

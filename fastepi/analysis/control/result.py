@@ -7,23 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...outputs.evaluator import OutputSpec
-from ..findings import Result, jsonable
-from ..reductions import _by_stratum
-from .mesh import Array
+from ...common.arrays import Array
+from ...outputs.spec import OutputSpec
+from ..findings import Findings, jsonable
 from .optimiser import Optimum
-from .problem import Problem
-from .replay import Run
+from .problem import ControlProblem
+from .replay import ReplayedRun
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 
-class OptimalControl(Result):
+class ControlFindings(Findings):
     """The baseline is the study as it stands, with each control at the model's own value."""
-
-    _section = "control"
 
     cost: float
     baseline_cost: float
@@ -36,18 +33,18 @@ class OptimalControl(Result):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ControlProblem,
         optimum: Optimum,
-        run: Run,
-        baseline: Run,
+        run: ReplayedRun,
+        baseline: ReplayedRun,
         outputs: dict[str, tuple[OutputSpec, Array]],
     ) -> None:
-        self._problem, self._optimum, self._outputs = problem, optimum, outputs
-        self._run, self._baseline = run, baseline
+        self.problem, self.optimum, self.output_values = problem, optimum, outputs
+        self.run, self.baseline = run, baseline
         self.cost, self.baseline_cost = float(run.terms.sum()), float(baseline.terms.sum())
         self.constant_cost = optimum.constant_cost
         self.residual = float(optimum.gaps.gap.sum() / optimum.scale)
-        self._cost_error = abs(self.cost - optimum.cost) / optimum.scale
+        self.cost_error = abs(self.cost - optimum.cost) / optimum.scale
         self.cases = float(run.cases) if problem.cases else math.nan
         self.cases_averted = float(baseline.cases) - self.cases
         spending = [term.spending for term in problem.terms]
@@ -61,18 +58,18 @@ class OptimalControl(Result):
         return cost / self.cases_averted if self.cases_averted > 0 else math.nan
 
     def _faults(self) -> list[str]:
-        tolerance, faults = self._problem.tolerance, []
+        tolerance, faults = self.problem.tolerance, []
         if not self.residual <= tolerance:
             faults.append(
                 f"the residual of Pontryagin's conditions is {self.residual:.2g} of the cost, "
                 f"above the tolerance of {tolerance:g}, so a cheaper control may exist"
             )
-        if not self._cost_error <= max(tolerance / 10, 1e-8):
+        if not self.cost_error <= max(tolerance / 10, 1e-8):
             faults.append(
-                f"a second integration changed the cost by {self._cost_error:.2g} of itself; "
+                f"a second integration changed the cost by {self.cost_error:.2g} of itself; "
                 "try a max_step in [solver]"
             )
-        if not self._optimum.gradient_error <= 0.02:
+        if not self.optimum.gradient_error <= 0.02:
             faults.append(
                 "a rate or cost jumps where a state crosses a threshold, which the costates do "
                 "not allow for; write the switch smoothly, as with tanh"
@@ -80,9 +77,9 @@ class OptimalControl(Result):
         return faults
 
     def _cautions(self) -> list[str]:
-        notes, optimum = [], self._optimum
-        declared = self._problem.model._structure.states
-        for (name, value), path in zip(declared.items(), self._run.states.T, strict=True):
+        notes, optimum = [], self.optimum
+        declared = self.problem.model.structure.states
+        for (name, value), path in zip(declared.items(), self.run.states.T, strict=True):
             if not value.signed and path.min() < -1e-3 * np.abs(path).max():
                 notes.append(
                     f"{name} falls to {path.min():.4g} under this control; states have no bounds, "
@@ -101,34 +98,38 @@ class OptimalControl(Result):
     @property
     def controls(self) -> xr.Dataset:
         """Each control's value from each `time` until the next."""
-        values = self._optimum.controls
-        return self._over_time(self._problem.names, np.vstack([values, values[-1:]]))
+        values = self.optimum.controls
+        return self._over_time(self.problem.names, np.vstack([values, values[-1:]]))
 
     @property
     def states(self) -> xr.Dataset:
-        return self._over_time(list(self._problem.model.states), self._run.states)
+        return self._over_time(list(self.problem.model.states), self.run.states)
 
     @property
     def costates(self) -> xr.Dataset:
         """The derivative of the remaining cost by each state."""
-        path = self._optimum.path
+        path = self.optimum.path
         firsts = np.flatnonzero(np.diff(path.cells, prepend=-1))
         values = np.vstack([path.costates[firsts, 0], path.costates[-1:, 1]])
-        return self._over_time(list(self._problem.model.states), values)
+        return self._over_time(list(self.problem.model.states), values)
 
     def _over_time(self, names: list[str], values: Array) -> xr.Dataset:
         import xarray as xr
 
         columns = {name: ("time", column) for name, column in zip(names, values.T, strict=True)}
-        return xr.Dataset(columns, {"time": self._optimum.mesh.nodes})
+        return xr.Dataset(columns, {"time": self.optimum.mesh.nodes})
 
     @property
     def outputs(self) -> xr.Dataset:
         """The study's [outputs], for the scenarios `baseline` and `optimal`."""
         import xarray as xr
 
-        coords = {d: list(c) for spec, _ in self._outputs.values() for d, c in spec.coords.items()}
-        variables = {n: (("scenario", *spec.dims), a) for n, (spec, a) in self._outputs.items()}
+        coords = {
+            d: list(c) for spec, _ in self.output_values.values() for d, c in spec.coords.items()
+        }
+        variables = {
+            n: (("scenario", *spec.dims), a) for n, (spec, a) in self.output_values.items()
+        }
         return xr.Dataset(variables, {"scenario": ["baseline", "optimal"], **coords})
 
     @property
@@ -136,8 +137,8 @@ class OptimalControl(Result):
         """Each control within its window."""
         import pandas as pd
 
-        optimum, rows = self._optimum, []
-        for j, choice in enumerate(self._problem.choices):
+        optimum, rows = self.optimum, []
+        for j, choice in enumerate(self.problem.choices):
             inside = optimum.mesh.free[:, j]
             values = optimum.controls[inside, j]
             rows.append(
@@ -149,7 +150,7 @@ class OptimalControl(Result):
                     "lowest": values.min(),
                     "highest": values.max(),
                     "best_constant": optimum.constant[j],
-                    "coverage": self._run.coverage[j] if choice.coverage else math.nan,
+                    "coverage": self.run.coverage[j] if choice.coverage else math.nan,
                 }
             )
         return pd.DataFrame(rows)
@@ -159,13 +160,13 @@ class OptimalControl(Result):
         """The cost by term."""
         import pandas as pd
 
-        terms = self._problem.terms
+        terms = self.problem.terms
         return pd.DataFrame(
             {
                 "term": [term.name for term in terms],
                 "kind": ["spending" if term.spending else "burden" for term in terms],
-                "optimal": self._run.terms,
-                "baseline": self._baseline.terms,
+                "optimal": self.run.terms,
+                "baseline": self.baseline.terms,
             }
         )
 
@@ -173,11 +174,11 @@ class OptimalControl(Result):
         import pandas as pd
 
         pairs = [("cost", self.baseline_cost, self.cost)]
-        if self._problem.cases:
-            pairs.append(("cases", self._baseline.cases, self.cases))
-        for name, (spec, values) in self._outputs.items():
-            if "time" not in spec.dims:
-                pairs += [(n, x[0], x[1]) for n, x in _by_stratum(name, spec, values).items()]
+        if self.problem.cases:
+            pairs.append(("cases", self.baseline.cases, self.cases))
+        for spec, values in self.output_values.values():
+            if not spec.is_series:
+                pairs += [(n, x[0], x[1]) for n, x in spec.by_stratum(values).items()]
         frame = pd.DataFrame(pairs, columns=["outcome", "baseline", "optimal"])
         frame["averted"] = frame["baseline"] - frame["optimal"]
         reduction = 100 * frame["averted"] / frame["baseline"].abs()
@@ -195,7 +196,7 @@ class OptimalControl(Result):
             "residual": self.residual,
         }
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         import pandas as pd
 
         figures = [(name.replace("_", " "), x) for name, x in self._figures().items() if x == x]

@@ -12,8 +12,9 @@ from fastepi_kernels import adjoint as sweeps
 from fastepi_kernels.abi import Frame
 from fastepi_kernels.ode.tableaux import TSIT5
 
-from .equations import Equations
-from .mesh import Array, Mesh
+from ...common.arrays import Array
+from .equations import ControlEquations
+from .mesh import Mesh
 
 _MOST_NUMBERS = 1 << 26  # in the record of a run's stages
 _MOST_STEPS = 500_000
@@ -22,7 +23,7 @@ _REACH = 2.0
 
 
 @dataclass(frozen=True)
-class Path:
+class Shot:
     """A run's steps. States and costates are steps x (start, end) x n."""
 
     times: Array
@@ -42,7 +43,7 @@ class Path:
 
 
 class Shooter:
-    def __init__(self, equations: Equations, rtol: float, longest: float) -> None:
+    def __init__(self, equations: ControlEquations, rtol: float, longest: float) -> None:
         self.equations, self.rtol, self._cap = equations, rtol, longest
         self.steps_taken, self.too_stiff = 0, False
         n = self._n = len(equations.states)
@@ -114,13 +115,13 @@ class Shooter:
         )  # fmt: skip
         return gradient
 
-    def path(self) -> Path:
+    def path(self) -> Shot:
         """Of the last gradient."""
         times, lengths, cells = self._steps[: self._count].T.copy()
         index = cells.astype(np.int64)
         states, costates = self._stages[: self._count, ::6], self._costates[: self._count]
         middles = self.mesh.middles[index]
-        return Path(
+        return Shot(
             times, lengths, index, self._controls[index], middles, states.copy(), costates.copy()
         )
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...common.arrays import Array
 from .descent import batch_size, descend
 from .identifiability import Diagnosis
 from .noise import Noise, increments
-from .problem import Problem
+from .problem import FitProblem
 from .search import Candidates, assess, improve, ranked
-from .settings import Array
 
 _STEPS = 100
 _AS_GOOD = 1.0  # chi-squared within which two fits count as equals
@@ -26,12 +26,12 @@ class Draws:
     convergence: dict[str, Array] = field(default_factory=dict)
 
 
-def equals(problem: Problem, found: Candidates) -> Array:
+def equals(problem: FitProblem, found: Candidates) -> Array:
     return found.points[problem.loss.excess(found.losses, found.losses[0]) <= _AS_GOOD]
 
 
 def spread_out(
-    problem: Problem, found: Candidates, diagnosis: Diagnosis, rng: np.random.Generator
+    problem: FitProblem, found: Candidates, diagnosis: Diagnosis, rng: np.random.Generator
 ) -> Candidates:
     """More fits as good as the best, found by stepping along the directions that the data leave
     open. Refits from a single point would all stay near it, and make it look well known."""
@@ -46,7 +46,11 @@ def spread_out(
 
 
 def bootstrap(
-    problem: Problem, found: Candidates, noises: list[Noise], count: int, rng: np.random.Generator
+    problem: FitProblem,
+    found: Candidates,
+    noises: list[Noise],
+    count: int,
+    rng: np.random.Generator,
 ) -> Draws:
     pool, size = equals(problem, found), batch_size(problem)
     streams = rng.spawn(-(-count // size))

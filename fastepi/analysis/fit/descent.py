@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .problem import Problem
-from .settings import Array
+from ...common.arrays import Array
+from .problem import FitProblem
 
 _PROBE = 0.1  # share of a step at which its curvature is measured
 _BATCH_VALUES = 400_000  # derivatives held at once by a thread
@@ -26,12 +26,17 @@ class Descent:
     settled: NDArray[np.bool_]
 
 
-def batch_size(problem: Problem) -> int:
+def batch_size(problem: FitProblem) -> int:
     return int(np.clip(_BATCH_VALUES // (len(problem.space) * len(problem.loss.y)), 4, 256))
 
 
 def descend(
-    problem: Problem, starts: Array, data: Array, sizes: Array, steps: int, tolerance: float = 1e-3
+    problem: FitProblem,
+    starts: Array,
+    data: Array,
+    sizes: Array,
+    steps: int,
+    tolerance: float = 1e-3,
 ) -> Descent:
     """Row i of `starts` is fitted to row i of `data`. `tolerance` is in units of chi-squared."""
     loss, (count, dimensions) = problem.loss, starts.shape

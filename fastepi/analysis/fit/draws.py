@@ -3,37 +3,44 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import itertools
-import json
 
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...ensemble.run.planning import make_plan
 from ...ensemble.run.runner import RunOptions, run_ensemble
-from ...ensemble.stored import Store, open_store
+from ...ensemble.stored import StoredEnsemble
 from ...errors import FastepiError, InputError
+from ...outputs.in_memory import run_rows
 from ...store.folder import open_folder
-from ...study.spec import Study
+from ...store.header import read_header
+from ...study.designs.table import table_of
+from ...study.identity import fit_digest
+from ...study.spec import StudySpec
 from .forecast import interval
-from .settings import Array, Settings
-from .targets import TOTAL, Observations, Observed
+from .settings import FitKeys
+from .targets import TOTAL, Observations, Target
 
 _BATCH = 1024
 
 
-class Members:
+class DrawEnsemble:
     """Made before the fit, so that a fault in the outputs or the store's path costs no time."""
 
     def __init__(
-        self, study: Study, settings: Settings, observations: Observations, point: dict[str, float]
+        self,
+        study: StudySpec,
+        settings: FitKeys,
+        observations: Observations,
+        point: dict[str, float],
     ) -> None:
         self._study, self._observations, self._names = study, observations, list(point)
-        self._about = f"The draws of a fit ({_digest(study, settings, observations)})."
+        self._digest = _digest(study, settings, observations)
         self._trial = self.study(np.array([list(point.values())]))
 
-    def study(self, rows: Array) -> Study:
+    def study(self, rows: Array) -> StudySpec:
         outputs = dict(self._study.outputs)
         series = self._observations.fitted
         for number, one in enumerate(series, 1):
@@ -41,34 +48,35 @@ class Members:
             if len(series) > 1:
                 name += f"_{one.name if one.name.isascii() and one.name.isidentifier() else number}"
             for formula in _formulas(one):
-                while name in outputs or self._study.model._declares(name):
+                while name in outputs or self._study.model.declares(name):
                     name += "_"
                 outputs[name] = formula
-        return self._study._changed(
-            fit=None,
-            about=self._about,
+        study = self._study.changed(
+            about=f"The draws of a fit ({self._digest}).",
             days=self._observations.horizon,
             start=self._observations.start,
             outputs=outputs,
-            design={"kind": "table", "values": dict(zip(self._names, rows.T, strict=True))},
+            design=table_of(dict(zip(self._names, rows.T, strict=True))),
         )
+        study.draws_of_fit = self._digest
+        return study
 
     def claim(self, path: str, options: RunOptions) -> RunOptions:
         """The options with which the draws may be written to `path`."""
         if options.overwrite:
             return options
         try:
-            about = open_store(path).study.about
+            digest = read_header(open_folder(path)).provenance.draws_of_fit
         except (FastepiError, OSError):
             make_plan(self._trial, open_folder(path), False)  # refuses all but an empty place
             return options
-        if about != self._about:
+        if digest != self._digest:
             cause = "holds another study; choose another store, or replace it with --overwrite"
             raise InputError(cause, file=path)
         # The same fit again, though another machine may round its draws differently.
         return dataclasses.replace(options, overwrite=True)
 
-    def write(self, rows: Array, path: str, options: RunOptions) -> Store:
+    def write(self, rows: Array, path: str, options: RunOptions) -> StoredEnsemble:
         return run_ensemble(self.study(rows), path, options)
 
     def outputs(
@@ -78,28 +86,25 @@ class Members:
         columns, records, notes = ["output", "value", "low", "high"], [], []
         if not self._study.outputs:
             return pd.DataFrame(columns=columns), []
-        evaluator = self.study(estimate[None])._changed(scenarios=None)._evaluator
+        evaluator = self.study(estimate[None]).changed(scenarios=None).evaluator
         specs = {n: evaluator.specs[n] for n in self._study.outputs}
-        parts: dict[str, list[Array]] = {n: [] for n, s in specs.items() if "time" not in s.dims}
+        parts: dict[str, list[Array]] = {n: [] for n, s in specs.items() if not s.is_series}
         every = estimate[None] if rows is None else np.vstack([estimate, rows])
         for start in range(0, len(every) if parts else 0, _BATCH):
-            values = evaluator(every[start : start + _BATCH]).values
+            values = run_rows(evaluator, every[start : start + _BATCH]).values
             for name, chunks in parts.items():
                 chunks.append(values[name])
         for name, chunks in parts.items():
             table = np.concatenate(chunks).reshape(len(every), -1)
             bounds = interval(table[1:], level) if len(every) > 1 else np.nan * table[[0, 0]]
-            labels = itertools.product(*specs[name].coords.values())
-            for label, *numbers in zip(labels, table[0], *bounds, strict=True):
-                records.append(
-                    [f"{name}[{','.join(map(str, label))}]" if label else name, *numbers]
-                )
+            for cell, *numbers in zip(specs[name].cells(), table[0], *bounds, strict=True):
+                records.append([cell.name, *numbers])
             if undefined := np.count_nonzero(~np.isfinite(table[1:]).all(1)):
                 notes.append(f"{name} is undefined in {undefined:,} draws, which are left out")
         return pd.DataFrame(records, columns=columns), notes
 
 
-def _formulas(series: Observed) -> list[str]:
+def _formulas(series: Target) -> list[str]:
     """Outputs that keep what the series observes. Of a running total, they keep its increments."""
     if not TOTAL.search(series.observe):
         return [f"series({series.observe})"]
@@ -111,18 +116,11 @@ def _formulas(series: Observed) -> list[str]:
     return formulas
 
 
-def _digest(study: Study, settings: Settings, observations: Observations) -> str:
+def _digest(study: StudySpec, settings: FitKeys, observations: Observations) -> str:
     """Changes with anything that changes the draws or their outputs."""
-    record = study._record()
-    keys = {k: v for k, v in record["study"].items() if k not in ("title", "about", "fit", "model")}
     series = [
         [one.observe, one.weight, one.average, one.lag, one.days, one.spans, one.values]
         for one in observations.fitted
     ]
     fit = settings.model_dump(exclude={"data", "series", "confidence"})
-    text = json.dumps(
-        [keys, record["model"], record["values"], fit, series, observations.horizon],
-        default=lambda value: value.tolist() if isinstance(value, np.ndarray) else str(value),
-        sort_keys=True,
-    )
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return fit_digest(study, fit, series, observations.horizon)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from .noise import Noise, increments
-from .problem import Problem
-from .settings import Array
-from .targets import Observations, Observed
+from .problem import FitProblem
+from .targets import Observations, Target
 
 _SAMPLES = 4000  # simulated observations behind each band
 _MOST_VALUES = 2**23
@@ -29,7 +29,7 @@ def interval(samples: Array, level: float) -> Array:
 
 
 def curves_and_scores(
-    problem: Problem,
+    problem: FitProblem,
     observations: Observations,
     point: Array,
     draws: Array | None,
@@ -87,7 +87,7 @@ def curves_and_scores(
     return curves, pd.DataFrame(scores), notes
 
 
-def _timeline(fitted: Observed, held: Observed, horizon: int) -> Observed:
+def _timeline(fitted: Target, held: Target, horizon: int) -> Target:
     """The observations, and the days between and after them on which a value could be seen."""
     known = {
         int(day): (int(span), value)
@@ -108,7 +108,7 @@ def _timeline(fitted: Observed, held: Observed, horizon: int) -> Observed:
 
 
 def _new_observations(
-    line: Observed, fitted: Observed, paths: Array, noise: Noise, rng: np.random.Generator
+    line: Target, fitted: Target, paths: Array, noise: Noise, rng: np.random.Generator
 ) -> Array:
     samples = noise.observe(increments(line, paths), rng, joint=line.accumulates)
     if line.accumulates:
@@ -120,7 +120,7 @@ def _new_observations(
     return np.maximum(samples, 0.0) if never_negative else samples
 
 
-def _score(rows: pd.DataFrame, fitted: Observed, samples: Array | None) -> dict[str, Any]:
+def _score(rows: pd.DataFrame, fitted: Target, samples: Array | None) -> dict[str, Any]:
     y = rows["observed"].to_numpy()
     errors = y - rows["fitted"].to_numpy()
     coverage = crps = np.nan
@@ -140,7 +140,7 @@ def _score(rows: pd.DataFrame, fitted: Observed, samples: Array | None) -> dict[
     }
 
 
-def statistics(problem: Problem, predicted: Array) -> pd.DataFrame:
+def statistics(problem: FitProblem, predicted: Array) -> pd.DataFrame:
     rows = []
     for series, part in zip(problem.series, problem.loss.parts, strict=True):
         errors = series.values - predicted[part]

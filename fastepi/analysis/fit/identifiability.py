@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .problem import Problem
+from ...common.arrays import Array
+from .problem import FitProblem
 from .search import Candidates
-from .settings import Array
 
 _EXACTLY_DEPENDENT = 1e-5  # least singular value of unit columns: more data would not help
 _NEARLY_DEPENDENT = 0.05
@@ -58,7 +58,7 @@ def listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def diagnose(problem: Problem, found: Candidates) -> Diagnosis:
+def diagnose(problem: FitProblem, found: Candidates) -> Diagnosis:
     loss, space = problem.loss, problem.space
     point, predicted, sizes = found.points[0], found.predicted[0], found.sizes[0]
     residuals = loss.residuals(predicted, loss.y, sizes)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...expressions.graph import Expr, build
-from .settings import Array
-from .targets import Observed
+from .targets import Target
 
 # Added to every mean, so that a count where the model has none costs much, but not everything.
 FLOOR = 1e-10
@@ -40,7 +40,7 @@ def means(predicted: Array) -> Array:
 class Loss:
     """Every series end to end, on the last axis. `sizes` has one entry for each series."""
 
-    def __init__(self, kind: str, series: Sequence[Observed], estimated: int) -> None:
+    def __init__(self, kind: str, series: Sequence[Target], estimated: int) -> None:
         self.kind, self.has_sizes = kind, kind == "negative-binomial"
         lengths = [len(one.days) for one in series]
         self.y = np.concatenate([one.values for one in series])

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...errors import FastepiError
 from .bootstrap import Draws, equals
 from .identifiability import Diagnosis, listed
 from .losses import SIZES
-from .problem import Problem
+from .problem import FitProblem
 from .search import Candidates
-from .settings import Array
 
 _FIRST_STEPS = 600
 _BURN_IN = 1 / 3
@@ -22,7 +22,7 @@ _MOST_KEPT = 4000  # states of each walker; longer chains are thinned as they ru
 class _Posterior:
     """Over the unit cube, and then each negative binomial's 1 / sqrt(size)."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: FitProblem) -> None:
         self._problem, loss = problem, problem.loss
         self.estimates, extra = len(problem.space), len(loss.parts) * loss.has_sizes
         self.low = np.r_[np.zeros(self.estimates), np.full(extra, SIZES[1] ** -0.5)]
@@ -50,7 +50,7 @@ class _Posterior:
 
 
 def sample(
-    problem: Problem,
+    problem: FitProblem,
     found: Candidates,
     diagnosis: Diagnosis,
     count: int,
@@ -110,7 +110,7 @@ def sample(
 
 def _first_walkers(
     posterior: _Posterior,
-    problem: Problem,
+    problem: FitProblem,
     found: Candidates,
     diagnosis: Diagnosis,
     rng: np.random.Generator,

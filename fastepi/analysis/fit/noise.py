@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Array
 from .losses import SIZES, means, negative_binomial
-from .problem import Problem
+from .problem import FitProblem
 from .search import Candidates
-from .settings import Array
-from .targets import Observed
+from .targets import Target
 
 _FEWEST_TO_TEST = 20  # values needed to tell a pattern in the residuals from chance
 _LEAST_FREEDOM = 8.0
@@ -69,11 +69,11 @@ def _normals(shape: tuple[int, ...], correlation: float, rng: np.random.Generato
     return normals
 
 
-def increments(series: Observed, values: Array) -> Array:
+def increments(series: Target, values: Array) -> Array:
     return np.diff(values, prepend=0.0) if series.accumulates else values
 
 
-def estimate_noise(problem: Problem, found: Candidates, patterns: bool) -> list[Noise]:
+def estimate_noise(problem: FitProblem, found: Candidates, patterns: bool) -> list[Noise]:
     """With `patterns`, a variance that grows with the mean and correlation are looked for."""
     loss, noises = problem.loss, []
     for j, (series, part) in enumerate(zip(problem.series, loss.parts, strict=True)):
@@ -146,7 +146,7 @@ def _size_distribution(y: Array, mean: Array, best: float, freedom: float) -> tu
     return cumulative / cumulative[-1], size[:, 0]
 
 
-def noise_notes(problem: Problem, found: Candidates, allowed_for: bool) -> list[str]:
+def noise_notes(problem: FitProblem, found: Candidates, allowed_for: bool) -> list[str]:
     """Where the residuals contradict the loss. `allowed_for`: the draws follow their patterns."""
     loss, notes = problem.loss, []
     noises = estimate_noise(problem, found, patterns=True)

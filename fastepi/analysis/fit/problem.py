@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers, slot
@@ -17,13 +18,13 @@ from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
 from ...expressions.graph import ZERO, Expr, const, replace, symbols, total, where
 from ...expressions.parser import parse
-from ...model.core import Model
+from ...model.core import ModelCore
 from ...model.structure import Value
-from ...outputs.direct import DirectContext
-from ...outputs.resolve import Outputs
+from ...outputs.calls import OutputContext
+from ...outputs.resolve import ResolvedOutputs
 from .losses import Loss, kernel_term
-from .settings import Array, Space
-from .targets import TOTAL, Observed
+from .settings import Space
+from .targets import TOTAL, Target
 
 Outcome = TypeVar("Outcome")
 
@@ -33,14 +34,14 @@ _PRECISE_RTOL, _PRECISE_STEP = 1e-12, 1e-4
 _LOSS_BATCH = 2048
 
 
-class Problem:
+class FitProblem:
     """Points are rows in the unit cube of `space`. A member that fails gives NaN."""
 
     def __init__(
         self,
-        model: Model,
+        model: ModelCore,
         space: Space,
-        series: Sequence[Observed],
+        series: Sequence[Target],
         loss: str,
         solver: Solver,
         options: RunOptions,
@@ -50,7 +51,7 @@ class Problem:
         if self.loss.freedom < 1:
             cause = f"{len(self.loss.y)} values of data are too few to estimate {len(space)}"
             raise InputError(cause, "[fit.estimate]")
-        self.model, self._solver = model._varying(space.names), solver
+        self.model, self._solver = model.varying(space.names), solver
         self._days = max(1, *(int(one.days[-1]) + one.lag for one in series))
         self._local = self._integrator(self._days, _LOCAL_RTOL)
         self._summing, self._table = self._loss_integrator()
@@ -79,7 +80,7 @@ class Problem:
             terms.append(where(weight > 0, weight * kernel_term(kind, value, x, sizes[j]), 0))
         self._sum = reducers.sum_days(total(terms)).value
         extra = {size.value: Value(const(1.0)) for size in sizes if self.loss.has_sizes}
-        model = self.model._with_structure(parameters={**self.model._structure.parameters, **extra})
+        model = self.model.with_structure(parameters={**self.model.structure.parameters, **extra})
         integrator = Integrator(model, reducers, self._days, self._solver, [*names, *extra])
         return integrator, table.reshape(-1, self._days + 1)
 
@@ -145,7 +146,7 @@ class Problem:
         here, near, far = self.predict(moved, self._integrator(self._days, _PRECISE_RTOL))
         return np.asarray((4 * (near - here) - (far - here)) / (2 * steps))
 
-    def curves(self, points: Array, series: Sequence[Observed]) -> list[Array]:
+    def curves(self, points: Array, series: Sequence[Target]) -> list[Array]:
         """Predictions for the same series on other days."""
         days = max(1, *(int(one.days[-1]) + one.lag for one in series))
         integrator, rows = self._integrator(days, _LOCAL_RTOL), self.space.values(points)
@@ -153,16 +154,16 @@ class Problem:
         return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _sampled(integrator: Integrator, rows: Array, series: Sequence[Observed]) -> list[Array]:
+def _sampled(integrator: Integrator, rows: Array, series: Sequence[Target]) -> list[Array]:
     results = integrator.run(rows).results
     return [one.sample(results[slot("series", j).value]) for j, one in enumerate(series)]
 
 
 def _observed(
-    model: Model, varied: list[str], series: Sequence[Observed], days: int, solver: Solver
+    model: ModelCore, varied: list[str], series: Sequence[Target], days: int, solver: Solver
 ) -> tuple[Reducers, list[Expr]]:
     """What each series observes, as an expression on the grid of days."""
-    context = DirectContext(model, varied, days, solver)
+    context = OutputContext(model, varied, days, solver)
     reducers, observed = Reducers(), []
     for one in series:
         own = _resolved(one, context)
@@ -179,25 +180,25 @@ def _observed(
     return reducers, observed
 
 
-def _resolved(series: Observed, context: DirectContext) -> Reducers:
+def _resolved(series: Target, context: OutputContext) -> Reducers:
     name = "observed"
-    while name in series.observe or context.model._declares(name):
+    while name in series.observe or context.model.declares(name):
         name += "_"
     try:
         if not series.observe.strip():
             raise InputError("expected what the data measure, as in I or daily(infection)")
         try:
             text = f"series({TOTAL.sub('daily(', series.observe)})"
-            outputs = Outputs({name: text}, context)
+            outputs = ResolvedOutputs({name: text}, context)
         except InputError:
             parse(series.observe, calls=["daily", "total", "series"])  # quotes the user's own text
             raise
     except InputError as error:
         raise InputError(error.cause.replace(f", {name}", ""), series.place) from None
-    if outputs.dims[name]:
-        cause = f"this has a value for each {outputs.dims[name][0]}; pick one, or use sum(...)"
+    if strata := outputs.specs[name].strata:
+        cause = f"this has a value for each {strata[0]}; pick one, or use sum(...)"
         raise InputError(cause, series.place)
-    if len(outputs.reducers.stored) != 1 or list(outputs.formulas.values()) != [slot("series", 0)]:
+    if len(outputs.reducers.stored) != 1 or outputs.formulas[name] != [slot("series", 0)]:
         raise InputError("expected one quantity, as in I or daily(infection)", series.place)
     if not symbols(*outputs.reducers.stored):
         raise InputError("expected something of the model's, not a number", series.place)

@@ -5,26 +5,28 @@ from __future__ import annotations
 import json
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ...ensemble.stored import Store
-from ...model.core import Model
-from ..findings import Result, jsonable
+from ...common.arrays import Array
+from ...ensemble.stored import StoredEnsemble
+from ...model.core import ModelCore
+from ..findings import Findings, jsonable
+from ..reductions import ScenarioFindings
 from .identifiability import Diagnosis
-from .settings import Array, Settings, Space
+from .settings import FitKeys, Space
 from .targets import Observations
 
 _FORECAST_ROWS_PRINTED = 31
 
 
-@dataclass(repr=False, eq=False)
-class Fit(Result):
+@dataclass(repr=False, eq=False, kw_only=True)
+class FitFindings(Findings):
     """A model fitted to data. `table` has each estimate with its interval."""
 
-    model: Model  # with the estimates as its values
+    model: ModelCore  # with the estimates as its values
     loss: float  # the weighted squared error, or minus the weighted log-likelihood
     aic: float
     statistics: pd.DataFrame  # for each series: n, sse, mae, rmse, r2, and any size or dispersion
@@ -33,27 +35,29 @@ class Fit(Result):
     holdout: pd.DataFrame  # scores on the held-out data
     draws: pd.DataFrame
     convergence: pd.DataFrame  # of MCMC
-    scenarios: Result | None
-    store: Store | None
-    notes: list[str] = field()
-    _table: pd.DataFrame
-    _settings: Settings
-    _space: Space
-    _observations: Observations
-    _diagnosis: Diagnosis
-    _chains: Array | None
-    _methods: list[str]
-
-    _section = "fit"
+    scenarios: ScenarioFindings | None
+    store: StoredEnsemble | None
+    notes: list[str]
+    estimate_table: pd.DataFrame
+    settings: FitKeys
+    space: Space
+    observations: Observations
+    diagnosis: Diagnosis
+    chains: Array | None
+    methods: list[str]
 
     @property
     def table(self) -> pd.DataFrame:
-        return self._table
+        return self.estimate_table
 
     @property
     def estimates(self) -> dict[str, float]:
         """Ready to be another study's `set`."""
-        return dict(zip(self._table["parameter"], self._table["value"].tolist(), strict=True))
+        return dict(
+            zip(
+                self.estimate_table["parameter"], self.estimate_table["value"].tolist(), strict=True
+            )
+        )
 
     @property
     def forecast(self) -> pd.DataFrame:
@@ -66,13 +70,13 @@ class Fit(Result):
         def by_name(frame: pd.DataFrame) -> dict[Any, Any]:
             return {} if frame.empty else frame.set_index(frame.columns[0]).to_dict("index")
 
-        diagnosis = self._diagnosis
+        diagnosis = self.diagnosis
         return jsonable(
             {
                 "estimates": by_name(self.table),
                 "outputs": by_name(self.outputs),
-                "confidence": self._settings.confidence,
-                "start": str(start) if (start := self._observations.start) else None,
+                "confidence": self.settings.confidence,
+                "start": str(start) if (start := self.observations.start) else None,
                 "loss": self.loss,
                 "aic": self.aic,
                 "statistics": by_name(self.statistics),
@@ -87,19 +91,17 @@ class Fit(Result):
             }
         )
 
-    def _intervals(self) -> str:
-        method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self._settings.intervals)
-        return (
-            f", with {100 * self._settings.confidence:g}% intervals by {method}" if method else ""
-        )
+    def interval_text(self) -> str:
+        method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self.settings.intervals)
+        return f", with {100 * self.settings.confidence:g}% intervals by {method}" if method else ""
 
-    def _quality(self) -> str:
-        loss = "squared error" if self._settings.loss == "squares" else "minus log-likelihood"
+    def quality_text(self) -> str:
+        loss = "squared error" if self.settings.loss == "squares" else "minus log-likelihood"
         aic = f", AIC {self.aic:,.2f}" if math.isfinite(self.aic) else ""
-        origin = f"; t = 0 is {start}" if (start := self._observations.start) else ""
+        origin = f"; t = 0 is {start}" if (start := self.observations.start) else ""
         return f"Fit: {loss} {self.loss:,.{max(7, len(f'{self.loss:.0f}'))}g}{aic}{origin}"
 
-    def _set_table(self) -> str:
+    def set_table(self) -> str:
         def key(name: str) -> str:
             return (
                 name
@@ -109,7 +111,7 @@ class Fit(Result):
 
         return "\n".join(["[set]", *(f"{key(n)} = {v!r}" for n, v in self.estimates.items())])
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         forecast = with_plain_dates(self.forecast).drop(columns=["fitted_low", "fitted_high"])
         if "observed" in forecast:
             forecast["observed"] = ["" if y != y else f"{y:.10g}" for y in forecast["observed"]]
@@ -119,13 +121,13 @@ class Fit(Result):
             forecast = forecast[forecast.groupby("series").cumcount(ascending=False) % step == 0]
             title += f"; one row in {step}"
         tables = [
-            (f"Estimates{self._intervals()}", self.table),
+            (f"Estimates{self.interval_text()}", self.table),
             ("Outputs", self.outputs),
-            (self._quality(), self.statistics),
+            (self.quality_text(), self.statistics),
             ("Convergence", self.convergence),
             ("Held-out data", self.holdout),
             (title if len(self.draws) else "Forecast", forecast),
-            *(self.scenarios._printed() if self.scenarios else ()),
+            *(self.scenarios.printed_tables() if self.scenarios else ()),
         ]
         absent = [] if len(self.draws) else ["low", "high", "crps", "coverage"]
         return [(name, t.drop(columns=absent, errors="ignore")) for name, t in tables if len(t)]

@@ -7,42 +7,48 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
-from ...study.spec import Study
+from ...study.spec import StudySpec
+from ..reductions import compare_in_memory, compare_stored
 from .bootstrap import Draws, bootstrap, spread_out
-from .draws import Members
+from .draws import DrawEnsemble
 from .forecast import curves_and_scores, interval, statistics
 from .identifiability import Diagnosis, diagnose
 from .mcmc import sample
 from .noise import Noise, estimate_noise, noise_notes
-from .problem import Problem
-from .result import Fit
+from .problem import FitProblem
+from .result import FitFindings
 from .search import Candidates, polish, search
-from .settings import Array, Settings, Space, read_settings
+from .settings import FitKeys, Space, require_complete
 from .targets import read_observations
 
 
-def run_study(study: Study, store: str | None, options: RunOptions) -> Fit:
+def run_fit(
+    study: StudySpec, settings: FitKeys, store: str | None, options: RunOptions
+) -> FitFindings:
     """With no `store`, nothing is written."""
     with np.errstate(all="ignore"):
-        return _run(study, store, options)
+        return _run(study, settings, store, options)
 
 
-def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
-    settings = read_settings(study)
+def _run(
+    study: StudySpec, settings: FitKeys, store: str | None, options: RunOptions
+) -> FitFindings:
+    require_complete(settings, study)
     space = Space(settings.estimate, study.model)
     observations = read_observations(study, settings)
-    problem = Problem(
-        study.model, space, observations.fitted, settings.loss, study._solver, options
+    problem = FitProblem(
+        study.model, space, observations.fitted, settings.loss, study.solver, options
     )
     if settings.intervals == "mcmc" and settings.loss == "quasi-poisson":
         raise InputError("MCMC needs a likelihood, and quasi-poisson has none", "[fit] intervals")
     if settings.intervals == "mcmc" and any(series.accumulates for series in problem.series):
         cause = "MCMC needs independent errors, which running totals lack; observe daily(...)"
         raise InputError(f"{cause}, or choose a loss for counts", "[fit] intervals")
-    guess = space.unit(np.array([study.model._numbers[name] for name in space.names]))
-    members = Members(study, settings, observations, _named(space, guess))
+    guess = space.unit(np.array([study.model.numbers[name] for name in space.names]))
+    members = DrawEnsemble(study, settings, observations, _named(space, guess))
     writing = members.claim(store, options) if store else options
     # A stream for each stage, so that the number of draws does not move the estimates.
     searching, drawing, observing = np.random.default_rng(study.seed).spawn(3)
@@ -64,12 +70,12 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
     stored = rows if len(rows) else estimate[None]
     written = members.write(stored, store, writing) if store else None
     scenarios = None
-    if "scenarios" in study._document:
-        from ..reductions import scenarios as compare
-
-        scenarios = compare(written or members.study(stored), confidence=settings.confidence)
+    if study.has_scenarios and written:
+        scenarios = compare_stored(written, settings.confidence)
+    elif study.has_scenarios:
+        scenarios = compare_in_memory(members.study(stored), settings.confidence)
     patterns_followed = settings.intervals == "bootstrap" and settings.noise == "auto"
-    return Fit(
+    return FitFindings(
         model=study.model.with_values(_named(space, point)),
         loss=float(found.losses[0]),
         aic=problem.loss.aic(float(found.losses[0])),
@@ -97,15 +103,15 @@ def _run(study: Study, store: str | None, options: RunOptions) -> Fit:
             *output_notes,
             *(scenarios.notes if scenarios else ()),
         ],
-        _table=pd.DataFrame(
+        estimate_table=pd.DataFrame(
             {"parameter": space.names, "value": estimate, "low": low, "high": high}
         ),
-        _settings=settings,
-        _space=space,
-        _observations=observations,
-        _diagnosis=diagnosis,
-        _chains=draws.chains,
-        _methods=list(_methods(problem, settings, noises, draws)),
+        settings=settings,
+        space=space,
+        observations=observations,
+        diagnosis=diagnosis,
+        chains=draws.chains,
+        methods=list(_methods(problem, settings, noises, draws)),
     )
 
 
@@ -114,7 +120,7 @@ def _named(space: Space, point: Array) -> dict[str, float]:
 
 
 def _best_fit(
-    problem: Problem, settings: Settings, guess: Array, rng: np.random.Generator
+    problem: FitProblem, settings: FitKeys, guess: Array, rng: np.random.Generator
 ) -> tuple[Candidates, Diagnosis]:
     found = polish(problem, search(problem, settings.starts, settings.refine, rng, guess))
     diagnosis = diagnose(problem, found)
@@ -125,8 +131,8 @@ def _best_fit(
 
 
 def _draws(
-    problem: Problem,
-    settings: Settings,
+    problem: FitProblem,
+    settings: FitKeys,
     found: Candidates,
     diagnosis: Diagnosis,
     noises: list[Noise],
@@ -140,7 +146,7 @@ def _draws(
 
 
 def _sizes(
-    problem: Problem, found: Candidates, noises: list[Noise], level: float
+    problem: FitProblem, found: Candidates, noises: list[Noise], level: float
 ) -> dict[str, Array]:
     shares = [(1 - level) / 2, (1 + level) / 2]
     bounds = np.array([np.interp(shares, *noise.sizes) for noise in noises if noise.sizes])
@@ -151,7 +157,7 @@ def _sizes(
     return {"size": found.sizes[0], "size_low": bounds[:, 0], "size_high": bounds[:, 1]}
 
 
-def _search_notes(problem: Problem, found: Candidates) -> Iterator[str]:
+def _search_notes(problem: FitProblem, found: Candidates) -> Iterator[str]:
     for series, part in zip(problem.series, problem.loss.parts, strict=True):
         errors = series.values - found.predicted[0, part]
         if np.mean(errors**2) > series.values.var() > 0:
@@ -184,7 +190,7 @@ def _holdout_notes(scores: pd.DataFrame, confidence: float) -> Iterator[str]:
             )
 
 
-def _weight_notes(problem: Problem, settings: Settings, found: Candidates) -> Iterator[str]:
+def _weight_notes(problem: FitProblem, settings: FitKeys, found: Candidates) -> Iterator[str]:
     if settings.intervals != "mcmc" or settings.loss != "squares":
         return
     variances = statistics(problem, found.predicted[0])["rmse"].to_numpy() ** 2
@@ -197,7 +203,7 @@ def _weight_notes(problem: Problem, settings: Settings, found: Candidates) -> It
 
 
 def _methods(
-    problem: Problem, settings: Settings, noises: list[Noise], draws: Draws
+    problem: FitProblem, settings: FitKeys, noises: list[Noise], draws: Draws
 ) -> Iterator[str]:
     aim = {
         "squares": "least squares",

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...errors import InputError
 from .descent import batch_size, descend
-from .problem import Problem
-from .settings import Array, Space
+from .problem import FitProblem
+from .settings import Space
 
 # Steps in each round. After each, the worse half of the starts is dropped.
 _ROUNDS = (12, 24, 48, 200)
@@ -36,7 +37,7 @@ def ranked(*groups: Candidates) -> Candidates:
 
 
 def search(
-    problem: Problem, starts: int, refine: int, rng: np.random.Generator, guess: Array | None
+    problem: FitProblem, starts: int, refine: int, rng: np.random.Generator, guess: Array | None
 ) -> Candidates:
     """`guess` is a point that is refined however well it does at first."""
     points = _scattered(problem.space, starts, rng)
@@ -67,13 +68,13 @@ def _scattered(space: Space, count: int, rng: np.random.Generator) -> Array:
     return np.where(spread, (least**points - least) / np.where(wide, 1 - least, 1.0), points)
 
 
-def assess(problem: Problem, points: Array, predicted: Array | None = None) -> Candidates:
+def assess(problem: FitProblem, points: Array, predicted: Array | None = None) -> Candidates:
     predicted = problem.predict(points) if predicted is None else predicted
     sizes = problem.loss.best_sizes(predicted)
     return ranked(Candidates(points, predicted, sizes, problem.loss.value(predicted, sizes)))
 
 
-def improve(problem: Problem, found: Candidates, steps: int) -> Candidates:
+def improve(problem: FitProblem, found: Candidates, steps: int) -> Candidates:
     def work(batch: slice) -> Candidates:
         descent = descend(problem, found.points[batch], problem.loss.y, found.sizes[batch], steps)
         return assess(problem, descent.points, descent.predicted)
@@ -81,7 +82,7 @@ def improve(problem: Problem, found: Candidates, steps: int) -> Candidates:
     return ranked(*problem.in_batches(work, len(found.losses), batch_size(problem)))
 
 
-def polish(problem: Problem, found: Candidates) -> Candidates:
+def polish(problem: FitProblem, found: Candidates) -> Candidates:
     """With the best point replaced by what SciPy's trust region method makes of it."""
     best = found.first(1)
     # The sizes barely depend on the other estimates, so taking them in turn soon settles.
@@ -91,7 +92,7 @@ def polish(problem: Problem, found: Candidates) -> Candidates:
     return ranked(best, Candidates(*(column[1:] for column in vars(found).values())))
 
 
-def _least_squares(problem: Problem, start: Array, sizes: Array) -> Array:
+def _least_squares(problem: FitProblem, start: Array, sizes: Array) -> Array:
     from scipy.optimize import least_squares
 
     loss = problem.loss

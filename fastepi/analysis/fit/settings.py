@@ -6,17 +6,15 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from ... import limits
-from ...common.schema import Number, Schema, Whole, place_of, validate
+from ...common.arrays import Array
+from ...common.schema import Number, Schema, Whole, place_of
 from ...errors import InputError
-from ...model.core import Model
+from ...model.core import ModelCore
 from ...study.distributions import read_distribution
-from ...study.spec import Study
-
-Array = NDArray[np.float64]
+from ...study.spec import StudySpec
 
 _MOST_ESTIMATES = 200
 
@@ -27,7 +25,7 @@ class SeriesEntry(Schema):
     weight: Number = Field(1.0, gt=0)
 
 
-class Settings(Schema):
+class FitKeys(Schema):
     data: Any = None
     observe: str | None = None
     series: dict[str, SeriesEntry] = {}
@@ -45,10 +43,8 @@ class Settings(Schema):
     holdout: Whole = Field(0, ge=0, le=limits.DAYS)
 
 
-def read_settings(study: Study) -> Settings:
-    settings = validate(Settings, study._table("fit"), "fit")
-    if study._table("vary"):
-        raise InputError("a fit takes its bounds from [fit.estimate]; leave this out", "[vary]")
+def require_complete(settings: FitKeys, study: StudySpec) -> None:
+    """What a fit needs that its table may lack when it is loaded, as `fastepi.fit` can add it."""
     for key in ("data", "observe"):
         given = getattr(settings, key) is not None
         if given and settings.series:
@@ -58,19 +54,19 @@ def read_settings(study: Study) -> Settings:
     if not 1 <= len(settings.estimate) <= _MOST_ESTIMATES:
         cause = f"name from 1 to {_MOST_ESTIMATES} values to estimate, as in beta = [0.1, 5]"
         raise InputError(cause, "[fit.estimate]")
-    for name in settings.estimate.keys() & study._table("set").keys():
-        raise InputError(f"{name!r} is also fixed in [set]", place_of("fit.estimate", name))
-    return settings
+    for name in settings.estimate:
+        if name in study.fixed:
+            raise InputError(f"{name!r} is also fixed in [set]", place_of("fit.estimate", name))
 
 
 class Space:
     """The estimated values. Optimisers see them as a unit cube, linear or logarithmic by axis."""
 
-    def __init__(self, entries: Mapping[str, Any], model: Model) -> None:
+    def __init__(self, entries: Mapping[str, Any], model: ModelCore) -> None:
         self.names = list(entries)
         ranges = [read_distribution(n, e, model, "fit.estimate") for n, e in entries.items()]
         for name, given in zip(self.names, ranges, strict=True):
-            place, state = place_of("fit.estimate", name), model._structure.states.get(name)
+            place, state = place_of("fit.estimate", name), model.structure.states.get(name)
             if given.kind not in ("uniform", "loguniform"):
                 cause = "a fit takes bounds: [low, high], or { loguniform = [low, high] }"
                 raise InputError(cause, place)

@@ -13,14 +13,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ... import limits
+from ...common.arrays import Array
 from ...common.schema import place_of
 from ...data.reading import read_source
 from ...errors import InputError
 from ...expressions.graph import symbols
 from ...expressions.parser import parse
-from ...model.core import Model
-from ...study.spec import Study
-from .settings import Array, SeriesEntry, Settings
+from ...model.core import ModelCore
+from ...study.spec import StudySpec
+from .settings import FitKeys, SeriesEntry
 
 Days = NDArray[np.int64]
 
@@ -30,7 +31,7 @@ _MOST_FALLS = 0.05  # share of a running total's steps that may be corrections
 
 
 @dataclass(frozen=True)
-class Observed:
+class Target:
     """Value i is the sum of `observe` over the `spans[i]` days that end on `days[i]`."""
 
     name: str
@@ -55,7 +56,7 @@ class Observed:
     def accumulates(self) -> bool:
         return self.tally or (not self.differenced and bool(TOTAL.search(self.observe)))
 
-    def only(self, kept: NDArray[np.bool_]) -> Observed:
+    def only(self, kept: NDArray[np.bool_]) -> Target:
         return replace(self, days=self.days[kept], spans=self.spans[kept], values=self.values[kept])
 
     def sample(self, grid: Array) -> Array:
@@ -70,21 +71,19 @@ class Observed:
 
 @dataclass(frozen=True)
 class Observations:
-    fitted: list[Observed]
-    held_out: list[Observed]
+    fitted: list[Target]
+    held_out: list[Target]
     start: datetime.date | None
     horizon: int  # the last day of the forecast, or of the data
     notes: list[str]
 
 
-def read_observations(study: Study, settings: Settings) -> Observations:
+def read_observations(study: StudySpec, settings: FitKeys) -> Observations:
     entries: dict[tuple[str, ...], SeriesEntry]
     entries = {("fit.series", name): entry for name, entry in settings.series.items()} or {
         ("fit",): SeriesEntry(data=settings.data, observe=settings.observe or "")
     }
-    sources = {
-        p: read_source(entry.data, study._folder, *p, "data") for p, entry in entries.items()
-    }
+    sources = {p: read_source(entry.data, study.folder, *p, "data") for p, entry in entries.items()}
     dated = {isinstance(source.index, pd.DatetimeIndex) for source in sources.values()}
     if len(dated) > 1:
         raise InputError("some series have dates and others day numbers", "[fit.series]")
@@ -93,7 +92,7 @@ def read_observations(study: Study, settings: Settings) -> Observations:
         for note in (*source.attrs["notes"], *_mismatch(entries[place], source)):
             if settings.loss == "squares" or not note.startswith("negative values are kept"):
                 notes.append(f"{place[1]}: {note}" if len(sources) > 1 else note)
-    first = min(_first_row(entries[p].data, sources[p], study._folder) for p in sources)
+    first = min(_first_row(entries[p].data, sources[p], study.folder) for p in sources)
     origin, start = _origin(first, dated.pop(), study.start, settings.first_day, notes)
     everything = [
         _usable(_placed(sources[place], entry, place, origin), settings.loss, notes)
@@ -166,9 +165,7 @@ def _origin(
     return first - (first_day or 0), start
 
 
-def _placed(
-    source: pd.Series, entry: SeriesEntry, place: tuple[str, ...], origin: float
-) -> Observed:
+def _placed(source: pd.Series, entry: SeriesEntry, place: tuple[str, ...], origin: float) -> Target:
     attrs, at = source.attrs, place_of(*place, "observe")
     times = _day_numbers(source) - origin
     if np.abs(times - times.round()).max() > 1e-9 or (np.diff(times) < 0.5).any():
@@ -190,7 +187,7 @@ def _placed(
     if average > 1 and average * spacing > _LONGEST_AVERAGE:
         cause = f"a fit takes moving averages of up to {_LONGEST_AVERAGE} days"
         raise InputError(cause, place_of(*place, "data"))
-    return Observed(
+    return Target(
         name=place[1] if len(place) > 1 else entry.observe,
         observe=entry.observe,
         place=at,
@@ -205,7 +202,7 @@ def _placed(
     )
 
 
-def _usable(series: Observed, loss: str, notes: list[str]) -> Observed:
+def _usable(series: Target, loss: str, notes: list[str]) -> Target:
     """Without the values that the model or the loss cannot speak of."""
     if series.accumulates and loss != "squares":
         # Running totals share their errors; their increments are independent counts.
@@ -238,7 +235,7 @@ def _usable(series: Observed, loss: str, notes: list[str]) -> Observed:
     return series.only(~negative)
 
 
-def _as_tally(series: Observed, model: Model, settings: Settings, notes: list[str]) -> Observed:
+def _as_tally(series: Target, model: ModelCore, settings: FitKeys, notes: list[str]) -> Target:
     """Marked, if it is a running total by another name. Each error then stays in all later data."""
     steps = np.diff(series.values)
     rising = steps.any() and np.mean(steps < 0) <= _MOST_FALLS
@@ -257,14 +254,14 @@ def _as_tally(series: Observed, model: Model, settings: Settings, notes: list[st
     return series
 
 
-def _only_collects(observe: str, model: Model) -> bool:
+def _only_collects(observe: str, model: ModelCore) -> bool:
     """Whether it is made of states that nothing drains, such as the dead."""
     try:
-        names = symbols(*model._expand(parse(observe)))
+        names = symbols(*model.expand(parse(observe)))
     except InputError:
         return False  # it has daily(...) or total(...), or a fault that is reported later
-    states = [name for name in names if name in model._derivatives]
-    return bool(states) and all(s not in symbols(model._derivatives[s]) for s in states)
+    states = [name for name in names if name in model.derivatives]
+    return bool(states) and all(s not in symbols(model.derivatives[s]) for s in states)
 
 
 def _count(chosen: NDArray[np.bool_]) -> str:

@@ -2,42 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
-from .indices import Array, Estimate, Indices
-from .sample import Sample, Spread, opened
-from .settings import Settings
+from ...common.arrays import Array
+from ...ensemble.stored import StoredEnsemble
+from ...study.designs.screening import EfastDesign
+from .indices import Estimate, IndexFindings
+from .sample import Sample, Spread
+from .settings import AnalysisKeys
 
 
-def efast(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-    max_failed: float | None = None,
-) -> Indices:
-    """The indices `S1` and `ST` from an eFAST design, with intervals if it has `repeats`.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(store, outputs=outputs, confidence=confidence, max_failed=max_failed)
-    return compute(*given)._warned()
-
-
-def compute(store: Store, settings: Settings) -> Indices:
+def compute_efast(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
     from SALib.analyze.fast import compute_orders
 
     sample = Sample(store, "efast", settings)
-    design: Any = store.study._design
+    design = sample.design_as(EfastDesign)
     n, names, curves = design.n, design.names, store.members // design.n
     frequency = (n - 1) // (2 * design.harmonics)
     estimates = []
-    for name, layout in sample.layouts.items():
-        found = np.full((2, curves, layout.width), np.nan)
+    for name, spec in sample.specs.items():
+        found = np.full((2, curves, spec.width), np.nan)
         for columns, kept, y in sample.slabs(name, n):
             usable = sample.usable(name, columns, Spread.of(y, len(y) // n), curves, "curves")
             if n < design.advised_n:
@@ -52,7 +36,7 @@ def compute(store: Store, settings: Settings) -> Indices:
                     found[:, place, column] = orders
         for index, repeats in zip(("S1", "ST"), found, strict=True):
             spread = _over_repeats(repeats.reshape(design.repeats, len(names), -1), settings)
-            estimates.append(Estimate(layout, index, names, *spread))
+            estimates.append(Estimate(spec, index, names, *spread))
     methods = (
         f"eFAST indices (Saltelli, Tarantola and Chan 1999) were computed by SALib with "
         f"{design.harmonics} harmonics, from {curves} curves of {n:,} points."
@@ -60,13 +44,13 @@ def compute(store: Store, settings: Settings) -> Indices:
     if design.repeats > 1:
         methods += f" Values are means over {design.repeats} random phases, with {settings.level} "
         methods += "t intervals."
-    result = Indices(sample, "eFAST indices", estimates, methods)
+    result = IndexFindings(sample, "eFAST indices", estimates, methods)
     if design.repeats == 1:
         result.notes = [*result.notes, "eFAST gives intervals only with repeats in [design]; try 5"]
     return result
 
 
-def _over_repeats(values: Array, settings: Settings) -> tuple[Array, Array, Array]:
+def _over_repeats(values: Array, settings: AnalysisKeys) -> tuple[Array, Array, Array]:
     """The mean and its interval. SALib's own bootstrap is, by its own warning, unreliable."""
     from scipy.special import stdtrit
 

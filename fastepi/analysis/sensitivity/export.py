@@ -9,25 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
+from ...common.arrays import Array
+from ...ensemble.stored import StoredEnsemble
 from ...errors import InputError, unknown, warn
 from ...study.salib import describe
-from .indices import Array, Layout
-from .sample import as_store, design_kind
 
 
-def to_salib(store: Store | StorePath, output: str) -> tuple[dict[str, Any], Array, Array]:
+def to_salib(store: StoredEnsemble, output: str) -> tuple[dict[str, Any], Array, Array]:
     """SALib's `problem`, `X` and `Y`, in its row order. `Y` has the output's own dimensions."""
-    store = as_store(store)
     _check(store, [output])
-    x = np.stack([store._read(name) for name in store.parameters], axis=1)
-    y = np.asarray(store._read(output), float)
+    x = np.stack([store.read(name) for name in store.parameters], axis=1)
+    y = np.asarray(store.read(output), float)
     if not np.isfinite(y).all():
         _warn_of_gaps(output)
     return _problem(store), x, y
 
 
-def write_salib(store: Store, folder: Path, outputs: list[str]) -> list[Path]:
+def write_salib(store: StoredEnsemble, folder: Path, outputs: list[str]) -> list[Path]:
     """problem.json, problem.txt, X.txt and Y_OUTPUT.txt, in a new or empty folder."""
     _check(store, outputs)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -51,12 +49,10 @@ def write_salib(store: Store, folder: Path, outputs: list[str]) -> list[Path]:
         taken = f"{stem}.txt".lower() in map(str.lower, files)
         files[f"{stem}_{len(files)}.txt" if taken else f"{stem}.txt"] = [name]
     for file, names in files.items():
-        sound, width = True, Layout(file, store._spec(names[0]).coords).width
+        sound, width = True, store.spec(names[0]).width
         with (folder / file).open("w") as stream:
-            for start in range(0, store.members, step := store._chunk_members):
-                parts = [
-                    store._read(name, start, min(start + step, store.members)) for name in names
-                ]
+            for span in map(store.layout.span, store.layout.chunks):
+                parts = [store.read(name, span.start, span.stop) for name in names]
                 table = np.hstack([part.reshape(-1, width) for part in parts])
                 sound &= bool(np.isfinite(table).all())
                 np.savetxt(stream, table, "%.17g")
@@ -69,8 +65,8 @@ def _word(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_") or "_"
 
 
-def _check(store: Store, outputs: list[str]) -> None:
-    store._require_complete()
+def _check(store: StoredEnsemble, outputs: list[str]) -> None:
+    store.require_complete()
     if not store.parameters:
         raise InputError("nothing is varied in this store", file=store.path)
     for name in outputs:
@@ -82,19 +78,18 @@ def _warn_of_gaps(output: str) -> None:
     warn(f"{output} is undefined for some members, from which SALib can get wrong indices silently")
 
 
-def _problem(store: Store) -> dict[str, Any]:
+def _problem(store: StoredEnsemble) -> dict[str, Any]:
     study, names, described = store.study, list(store.parameters), []
     for name in names:
-        found = describe(study._vary[name]) if name in study._vary else None
+        found = describe(study.vary[name]) if name in study.vary else None
         if found is None:
-            if name in study._vary:
+            if name in study.vary:
                 warn(f"{name}: SALib has no such distribution; the problem has its sampled range")
-            values = store._read(name)
+            values = store.read(name)
             found = "unif", [float(values.min()), float(values.max())]
         described.append(found)
     dists, bounds = map(list, zip(*described, strict=True))
     problem = {"num_vars": len(names), "names": names, "bounds": bounds, "dists": dists}
-    if design_kind(study) in ("sobol", "morris") and study._table("design").get("groups"):
-        factors = vars(study._design)["factors"]
-        problem["groups"] = [next(g for g in factors if name in factors[g]) for name in names]
+    if groups := study.design.groups:
+        problem["groups"] = [next(g for g in groups if name in groups[g]) for name in names]
     return problem

@@ -2,80 +2,49 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError, unknown, warn
-from ..findings import Result, jsonable
+from ...common.arrays import Array, Integers
+from ...errors import InputError, unknown
+from ...outputs.spec import OutputSpec
+from ..findings import Findings, jsonable
+from .sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from .sample import Sample
 
-Array = NDArray[np.float64]
 KEYS = ("output", "parameter", "index", "value", "low", "high")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """An output's dimensions, flattened to columns."""
+def label_columns(spec: OutputSpec) -> dict[str, NDArray[Any]]:
+    """The labels of an output's columns, under titles that a table of indices does not use."""
+    labels = spec.column_labels()
+    return {f"{dim}_label" if dim in KEYS else dim: column for dim, column in labels.items()}
 
-    name: str
-    coords: Mapping[str, Sequence[Any]]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.coords.values()))
+def titled_columns(spec: OutputSpec) -> list[tuple[str, Integers]]:
+    """A title for each scenario or stratum, with its one column or its column at each time."""
+    return [(cell.title, cell.columns) for cell in spec.cells(whole=["time"])]
 
-    @property
-    def width(self) -> int:
-        return math.prod(self.shape)
 
-    @property
-    def times(self) -> Sequence[Any]:
-        return self.coords.get("time", ())
-
-    def labels(self) -> dict[str, NDArray[Any]]:
-        """For each dimension, the label of every column."""
-        places = np.indices(self.shape).reshape(len(self.shape), self.width)
-        return {
-            f"{dim}_label" if dim in KEYS else dim: np.array(list(labels), object)[place]
-            for (dim, labels), place in zip(self.coords.items(), places, strict=True)
-        }
-
-    def panels(self) -> Iterator[tuple[str, NDArray[np.intp]]]:
-        """A title for each scenario or stratum, with its one column or its column at each time."""
-        columns = np.arange(self.width).reshape(self.shape)
-        if len(self.times):
-            columns = np.moveaxis(columns, list(self.coords).index("time"), -1)
-        others = itertools.product(*(c for dim, c in self.coords.items() if dim != "time"))
-        for labels, row in zip(others, columns.reshape(-1, len(self.times) or 1), strict=True):
-            yield self.name + (f"[{', '.join(map(str, labels))}]" if labels else ""), row
-
-    def place(self, mask: NDArray[np.bool_]) -> str:
-        """Some of the columns, in words."""
-        if mask.all():
-            return self.name
-        if mask.sum() > 1:
-            return f"{self.name} at {mask.sum():,} of {self.width:,} points"
-        where = ", ".join(f"{dim} {labels[mask][0]}" for dim, labels in self.labels().items())
-        return f"{self.name} at {where}"
+def at_last_day(title: str, spec: OutputSpec) -> str:
+    return f"{title} at day {spec.times[-1]}" if spec.is_series else title
 
 
 @dataclass
 class Estimate:
     """One index of one output, as parameters x columns. What is undefined is NaN."""
 
-    layout: Layout
+    spec: OutputSpec
     index: str
     parameters: Sequence[Any]
     value: Array
@@ -84,8 +53,8 @@ class Estimate:
     more: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     @classmethod
-    def undefined(cls, layout: Layout, index: str, parameters: Sequence[Any]) -> Estimate:
-        return cls(layout, index, parameters, *np.full((3, len(parameters), layout.width), np.nan))
+    def undefined(cls, spec: OutputSpec, index: str, parameters: Sequence[Any]) -> Estimate:
+        return cls(spec, index, parameters, *np.full((3, len(parameters), spec.width), np.nan))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {"value": self.value, "low": self.low, "high": self.high, **self.more}
@@ -93,11 +62,11 @@ class Estimate:
     def columns(self) -> dict[str, NDArray[Any]]:
         count, width = self.value.shape
         return {
-            "output": np.full(count * width, self.layout.name, object),
+            "output": np.full(count * width, self.spec.name, object),
             "parameter": np.array(self.parameters, object).repeat(width),
             "index": np.full(count * width, self.index, object),
             **{key: array.ravel() for key, array in self.arrays().items()},
-            **{dim: np.tile(labels, count) for dim, labels in self.layout.labels().items()},
+            **{dim: np.tile(labels, count) for dim, labels in label_columns(self.spec).items()},
         }
 
 
@@ -113,32 +82,25 @@ def stacked(parts: Sequence[Mapping[str, Any]], empty: Sequence[str] = KEYS) -> 
     return frame
 
 
-class Indices(Result):
+class IndexFindings(Findings):
     """Sensitivity indices, with a row of `table` for each output, parameter and index."""
 
-    _section = "indices"
-
     def __init__(self, sample: Sample, title: str, estimates: list[Estimate], methods: str) -> None:
-        self._notes = sample.notes()
-        self.notes = list(self._notes)
-        self._method, self._settings = sample.method, sample.settings
-        self._title, self._estimates, self._methods = title, estimates, [methods]
-
-    def _warned(self) -> Self:
-        for note, caution in self._notes.items():
-            if caution:
-                warn(note)
-        return self
+        self.method, self.settings, self.title = sample.method, sample.settings, title
+        self.estimates, self.methods = estimates, [methods]
+        notes = sample.notes()
+        self.notes = list(notes)
+        self.cautions = [note for note, is_caution in notes.items() if is_caution]
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """Columns output, parameter, index, value, low, high, then time and any other labels."""
-        return stacked([estimate.columns() for estimate in self._estimates])
+        return stacked([estimate.columns() for estimate in self.estimates])
 
     def to_json(self) -> list[dict[str, Any]]:
         """The rows of `table`. A row has `time` and other labels only if its output has them."""
         rows = []
-        for estimate in self._estimates:
+        for estimate in self.estimates:
             columns = jsonable(estimate.columns())
             rows += [
                 dict(zip(columns, r, strict=True)) for r in zip(*columns.values(), strict=True)
@@ -149,42 +111,42 @@ class Indices(Result):
         """One output's indices (`ST`, `ST_low` ...) on `parameter` and its own dimensions."""
         import xarray as xr
 
-        by_output = self._by_output()
+        by_output = self.by_output()
         if output not in by_output:
             raise InputError(unknown("output", output, by_output))
         variables = {}
         for e in by_output[output]:
-            coords = {"pair" if e.index == "S2" else "parameter": e.parameters, **e.layout.coords}
+            coords = {"pair" if e.index == "S2" else "parameter": e.parameters, **e.spec.coords}
             for key, array in e.arrays().items():
                 name = e.index if key == "value" else f"{e.index}_{key}"
-                shaped = array.reshape(len(e.parameters), *e.layout.shape)
+                shaped = array.reshape(len(e.parameters), *e.spec.shape)
                 variables[name] = xr.DataArray(shaped, [(d, list(c)) for d, c in coords.items()])
         dataset = xr.Dataset(variables)
         return dataset.isel(parameter=0, drop=True) if e.parameters == [None] else dataset
 
-    def _by_output(self) -> dict[str, list[Estimate]]:
+    def by_output(self) -> dict[str, list[Estimate]]:
         grouped: dict[str, list[Estimate]] = {}
-        for estimate in self._estimates:
-            grouped.setdefault(estimate.layout.name, []).append(estimate)
+        for estimate in self.estimates:
+            grouped.setdefault(estimate.spec.name, []).append(estimate)
         return grouped
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
-        bounded = any(np.isfinite(e.low).any() for e in self._estimates)
-        level = f", with {self._settings.level} intervals" * bounded
-        tables = [(self._title + level, self._summary(pairs=False))]
-        if any(estimate.index == "S2" for estimate in self._estimates):
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        bounded = any(np.isfinite(e.low).any() for e in self.estimates)
+        level = f", with {self.settings.level} intervals" if bounded else ""
+        tables = [(self.title + level, self._summary(pairs=False))]
+        if any(estimate.index == "S2" for estimate in self.estimates):
             tables.append((f"Second order{level}", self._summary(pairs=True)))
         return tables
 
     def _summary(self, pairs: bool) -> pd.DataFrame:
         """The indices side by side, as text; of a series, those of its last day."""
-        bounded = {e.index for e in self._estimates if np.isfinite(e.low).any()}
+        bounded = {e.index for e in self.estimates if np.isfinite(e.low).any()}
         parts = []
-        for estimates in self._by_output().values():
+        for estimates in self.by_output().values():
             chosen = [e for e in estimates if (e.index == "S2") == pairs]
-            layout = chosen[0].layout
-            for title, columns in layout.panels():
-                label = f"{title} at day {layout.times[-1]}" if len(layout.times) else title
+            spec = chosen[0].spec
+            for title, columns in titled_columns(spec):
+                label = at_last_day(title, spec)
                 part: dict[str, Any] = {"output": label, "parameter": list(chosen[0].parameters)}
                 for e in chosen:
                     for key, array in e.arrays().items():
@@ -210,4 +172,4 @@ class Indices(Result):
             return "undefined" if key == "value" else ""
         if key.startswith("p_"):
             return f"{value:.2g}" if value > 1e-300 else "<1e-300"
-        return f"{value:.5g}" if self._method == "morris" else f"{value:.4f}"
+        return f"{value:.5g}" if self.method == "morris" else f"{value:.4f}"

@@ -2,48 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
-from .indices import Estimate, Indices
-from .sample import Sample, Spread, opened
-from .settings import Settings
+from ...ensemble.stored import StoredEnsemble
+from ...study.designs.screening import MorrisDesign
+from .indices import Estimate, IndexFindings
+from .sample import Sample, Spread
+from .settings import AnalysisKeys
 
 _LEAST_N = 10
 _RESAMPLES = 200
 
 
-def morris(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-    resamples: int | None = None,
-    max_failed: float | None = None,
-) -> Indices:
-    """The indices `mu_star` (with an interval), `mu` and `sigma`, from a Morris design.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(
-        store, outputs=outputs, confidence=confidence, resamples=resamples, max_failed=max_failed
-    )
-    return compute(*given)._warned()
-
-
-def compute(store: Store, settings: Settings) -> Indices:
+def compute_morris(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
     from SALib.analyze.morris import analyze
 
     sample = Sample(store, "morris", settings)
-    design: Any = store.study._design
-    x = np.stack([store._read(name) for name in store.parameters], axis=1)
+    design = sample.design_as(MorrisDesign)
+    x = np.stack([store.read(name) for name in store.parameters], axis=1)
     resamples, estimates = settings.resamples or _RESAMPLES, []
-    for name, layout in sample.layouts.items():
+    for name, spec in sample.specs.items():
         found = [
-            Estimate.undefined(layout, i, list(design.factors)) for i in ("mu_star", "mu", "sigma")
+            Estimate.undefined(spec, i, list(design.factors)) for i in ("mu_star", "mu", "sigma")
         ]
         for columns, kept, y in sample.slabs(name, design.block):
             n = len(y) // design.block
@@ -74,4 +54,4 @@ def compute(store: Store, settings: Settings) -> Indices:
         f"parameter's whole range. The {settings.level} intervals of mu_star are from {resamples} "
         "bootstrap resamples."
     )
-    return Indices(sample, "Morris elementary effects", estimates, methods)
+    return IndexFindings(sample, "Morris elementary effects", estimates, methods)

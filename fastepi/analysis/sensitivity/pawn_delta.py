@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
+from ...common.arrays import Array
+from ...ensemble.stored import StoredEnsemble
 from ...errors import InputError
-from .indices import Array, Estimate, Indices, Layout
-from .sample import Refused, Sample, Spread, opened
-from .settings import Settings
+from ...outputs.spec import OutputSpec
+from .indices import Estimate, IndexFindings
+from .sample import Refused, Sample, Spread
+from .settings import AnalysisKeys
 
 _DEFAULT_TIMES = 10
 _RESAMPLES = 20
@@ -20,62 +22,17 @@ _LEAST_N, _ADVISED_N = 20, 500
 _GRID = 100  # points at which SALib compares densities
 
 
-def pawn(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    slices: int | None = None,
-    times: Sequence[int] | None = None,
-    dummy: bool | None = None,
-    max_failed: float | None = None,
-) -> Indices:
-    """The indices `pawn` and `pawn_max`: the median and largest Kolmogorov-Smirnov distance.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(
-        store, outputs=outputs, slices=slices, times=times, dummy=dummy, max_failed=max_failed
-    )
-    return compute_pawn(*given)._warned()
-
-
-def delta(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-    resamples: int | None = None,
-    times: Sequence[int] | None = None,
-    dummy: bool | None = None,
-    max_failed: float | None = None,
-) -> Indices:
-    """Borgonovo's index `delta`, with its bias reduced by a bootstrap, and an interval.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(
-        store,
-        outputs=outputs,
-        confidence=confidence,
-        resamples=resamples,
-        times=times,
-        dummy=dummy,
-        max_failed=max_failed,
-    )
-    return compute_delta(*given)._warned()
-
-
-def compute_pawn(store: Store, settings: Settings) -> Indices:
+def compute_pawn(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
     from SALib.analyze.pawn import analyze
 
     sample = Sample(store, "pawn", settings)
     names, x = sample.inputs()
     estimates = []
-    for layout in sample.layouts.values():
+    for spec in sample.specs.values():
         median, largest = (
-            Estimate.undefined(at_times(layout, settings), i, names) for i in ("pawn", "pawn_max")
+            Estimate.undefined(at_times(spec, settings), i, names) for i in ("pawn", "pawn_max")
         )
-        for place, _, inputs, y in _columns(sample, layout, x):
+        for place, _, inputs, y in _columns(sample, spec, x):
             problem = {"num_vars": len(names), "names": names}
             with warnings.catch_warnings(action="ignore"):  # about p-values, which are not used
                 found = analyze(problem, _untied(inputs, sample), y, S=settings.slices)
@@ -85,18 +42,18 @@ def compute_pawn(store: Store, settings: Settings) -> Indices:
         f"PAWN indices (Pianosi and Wagener 2018) were computed by SALib from {len(x):,} runs, in "
         f"{settings.slices} slices of each parameter."
     )
-    return Indices(sample, "PAWN indices", estimates, methods)
+    return IndexFindings(sample, "PAWN indices", estimates, methods)
 
 
-def compute_delta(store: Store, settings: Settings) -> Indices:
+def compute_delta(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
     sample = Sample(store, "delta", settings)
     names, x = sample.inputs()
     resamples, estimates = settings.resamples or _RESAMPLES, []
-    for layout in sample.layouts.values():
-        estimate = Estimate.undefined(at_times(layout, settings), "delta", names)
-        for place, column, inputs, y in _columns(sample, layout, x):
+    for spec in sample.specs.values():
+        estimate = Estimate.undefined(at_times(spec, settings), "delta", names)
+        for place, column, inputs, y in _columns(sample, spec, x):
             y, inputs, random = (
-                _with_density(y, sample, layout, column),
+                _with_density(y, sample, spec, column),
                 _untied(inputs, sample),
                 sample.random(),
             )
@@ -111,35 +68,36 @@ def compute_delta(store: Store, settings: Settings) -> Indices:
         f"(Plischke, Borgonovo and Smith 2013); {resamples} bootstrap resamples gave the bias "
         f"correction and the {settings.level} intervals."
     )
-    return Indices(sample, "Delta indices", estimates, methods)
+    return IndexFindings(sample, "Delta indices", estimates, methods)
 
 
-def at_times(layout: Layout, settings: Settings) -> Layout:
+def at_times(spec: OutputSpec, settings: AnalysisKeys) -> OutputSpec:
     """These methods are slow, so they look at a series only on some days."""
-    if not len(layout.times):
-        return layout
-    spaced = np.linspace(0, len(layout.times) - 1, _DEFAULT_TIMES + 1).round().astype(int)
-    times = sorted(set(settings.times or [layout.times[place] for place in spaced]))
-    for time in set(times) - set(layout.times):
-        raise InputError(f"times: {layout.name} has no day {time}; its last is {layout.times[-1]}")
-    return Layout(layout.name, {**layout.coords, "time": times})
+    if not spec.is_series:
+        return spec
+    spaced = np.linspace(0, len(spec.times) - 1, _DEFAULT_TIMES + 1).round().astype(int)
+    times = sorted(set(settings.times or [spec.times[place] for place in spaced]))
+    if absent := [time for time in times if time not in spec.times]:
+        cause = f"{spec.name} has no day {absent[0]}; its last is {spec.times[-1]}"
+        raise InputError(f"times: {cause}")
+    return OutputSpec(spec.name, {**spec.coords, "time": times})
 
 
-def _columns(sample: Sample, layout: Layout, x: Array) -> Iterator[tuple[int, int, Array, Array]]:
+def _columns(sample: Sample, spec: OutputSpec, x: Array) -> Iterator[tuple[int, int, Array, Array]]:
     """Each usable column's place among the chosen times and in the output, with its X and Y."""
     if len(x) < _LEAST_N:
         raise Refused(
             f"{sample.store.path}: n = {len(x)} is too small for {sample.method}; use {_ADVISED_N}"
         )
-    wanted, times = np.ones(layout.width, bool), at_times(layout, sample.settings).times
+    wanted, times = np.ones(spec.width, bool), at_times(spec, sample.settings).times
     if len(times):
-        wanted = np.isin(layout.labels()["time"].astype(int), times)
-    for columns, kept, y in sample.slabs(layout.name):
+        wanted = np.isin(spec.column_labels()["time"].astype(int), times)
+    for columns, kept, y in sample.slabs(spec.name):
         columns, y = columns[wanted[columns]], y[:, wanted[columns]]
-        usable = sample.usable(layout.name, columns, Spread.of(y, len(y)), len(x), "members")
+        usable = sample.usable(spec.name, columns, Spread.of(y, len(y)), len(x), "members")
         if len(y) < _ADVISED_N:
             text = f"n = {len(y)} is too small for a reliable index; use at least {_ADVISED_N}"
-            sample.remark(layout.name, columns[usable], text)
+            sample.remark(spec.name, columns[usable], text)
         for column, values in zip(columns[usable], y.T[usable], strict=True):
             yield int(wanted[:column].sum()), column, x[kept], values
 
@@ -152,7 +110,7 @@ def _untied(x: Array, sample: Sample) -> Array:
     )
 
 
-def _with_density(y: Array, sample: Sample, layout: Layout, column: int) -> Array:
+def _with_density(y: Array, sample: Sample, spec: OutputSpec, column: int) -> Array:
     """The output, or its normal scores where SALib's grid could not resolve its density.
 
     Delta is the same for any increasing function of the output.
@@ -163,7 +121,7 @@ def _with_density(y: Array, sample: Sample, layout: Layout, column: int) -> Arra
     if upper - lower > 5 * np.ptp(y) / _GRID and len(np.unique(y)) > 0.9 * len(y):
         return np.asarray(y - y[0])
     text = "too skewed or tied for a density, so delta is that of the normal scores"
-    sample.remark(layout, [column], text, caution=False)
+    sample.remark(spec, [column], text, caution=False)
     ranks = np.argsort(
         np.lexsort([np.random.default_rng(sample.random().integers(2**63)).random(len(y)), y])
     )

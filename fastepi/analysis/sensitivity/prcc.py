@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
-from .indices import Array, Estimate, Indices
-from .sample import Mask, Refused, Sample, Spread, opened
-from .settings import Settings
+from ...common.arrays import Array, Mask
+from ...ensemble.stored import StoredEnsemble
+from .indices import Estimate, IndexFindings
+from .sample import Refused, Sample, Spread
+from .settings import AnalysisKeys
 
 _CORRECTIONS = {
     "holm": "adjusted by Holm's method",
@@ -24,31 +23,7 @@ _TURN_ERRORS = 4.0
 _TURN_SIZE = 0.1
 
 
-def prcc(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-    dummy: bool | None = None,
-    correction: str | None = None,
-    max_failed: float | None = None,
-) -> Indices:
-    """The index `prcc`, with intervals and the columns `p_value`, `p_adjusted` and `monotone`.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(
-        store,
-        outputs=outputs,
-        confidence=confidence,
-        dummy=dummy,
-        correction=correction,
-        max_failed=max_failed,
-    )
-    return compute(*given)._warned()
-
-
-def compute(store: Store, settings: Settings) -> Indices:
+def compute_prcc(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
     sample = Sample(store, "prcc", settings)
     names, x = sample.inputs()
     if len(x) < len(names) + 3:
@@ -57,8 +32,8 @@ def compute(store: Store, settings: Settings) -> Indices:
             f"use at least {_DRAWS_PER_PARAMETER * (len(names) + 3)}"
         )
     estimates = []
-    for name, layout in sample.layouts.items():
-        estimate = Estimate.undefined(layout, "prcc", names)
+    for name, spec in sample.specs.items():
+        estimate = Estimate.undefined(spec, "prcc", names)
         p, monotone = estimate.value.copy(), np.ones(estimate.value.shape, bool)
         for columns, kept, y in sample.slabs(name):
             usable = sample.usable(name, columns, Spread.of(y, len(y)), len(x), "members")
@@ -84,13 +59,14 @@ def compute(store: Store, settings: Settings) -> Indices:
         adjusted = adjust(p, settings.correction)
         estimate.more = {"p_value": p, "p_adjusted": adjusted, "monotone": monotone}
         estimates.append(estimate)
+    dummy = " and a dummy parameter" if settings.dummy else ""
     methods = (
         f"Partial rank correlation coefficients (Marino et al. 2008) come from {len(x):,} runs, "
-        f"with average ranks for ties{' and a dummy parameter' * settings.dummy}. Their "
+        f"with average ranks for ties{dummy}. Their "
         f"{settings.level} intervals are by Fisher's transformation. P-values are from two-sided "
         f"t tests, {_CORRECTIONS[settings.correction]} over the parameters of each output and time."
     )
-    return Indices(sample, "Partial rank correlation", estimates, methods)
+    return IndexFindings(sample, "Partial rank correlation", estimates, methods)
 
 
 def _ranks(values: Array) -> Array:

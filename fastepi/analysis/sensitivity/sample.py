@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.schema import validate
-from ...ensemble.stored import Store, StorePath, open_store
+from ...common.arrays import Array, Mask
+from ...ensemble.stored import StoredEnsemble
 from ...errors import FastepiError, InputError, located, unknown
-from ...study.spec import Study
-from .indices import Layout
-from .settings import Settings, percent
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from ...outputs.spec import OutputSpec
+from ...study.designs.base import Design
+from ...study.designs.catalogue import require_suited
+from .settings import AnalysisKeys, percent
 
 _PIECE_VALUES = 2**20
 _SLAB_VALUES = 2**23
@@ -28,57 +24,12 @@ _ROUNDINGS = 16
 _SOLVER_ERRORS = 2.5
 _NOISY = 20
 
-_ANY_SAMPLE = ("lhs", "sobol", "table", "grid")
-_DESIGNS = {
-    "sobol": ("sobol",),
-    "morris": ("morris",),
-    "efast": ("efast",),
-    "prcc": _ANY_SAMPLE,
-    "pawn": _ANY_SAMPLE,
-    "delta": _ANY_SAMPLE,
-    "uncertainty": (*_ANY_SAMPLE, "efast"),
-}
-_DESIGN_NAMES = {"lhs": "a Latin hypercube (lhs)", "efast": "an efast design"}
+
+Special = TypeVar("Special", bound=Design)
 
 
 class Refused(FastepiError):
     """The store is sound, but cannot support this method."""
-
-
-def design_kind(study: Study) -> str:
-    return str(study._design.kind)
-
-
-def check_design(method: str, kind: str) -> None:
-    if kind == "single":
-        raise InputError(f"{method} needs a study with [vary] and [design]; this one has neither")
-    if kind not in _DESIGNS[method]:
-        suited = ", ".join(name for name, kinds in _DESIGNS.items() if kind in kinds)
-        raise InputError(
-            f'{method} needs [design] kind = "{_DESIGNS[method][0]}", but this is '
-            f"{_DESIGN_NAMES.get(kind, f'a {kind} design')}, which suits {suited}"
-        )
-
-
-def as_store(store: Store | StorePath) -> Store:
-    if isinstance(store, Store):
-        return store
-    if not isinstance(store, str | PathLike):
-        kind = type(store).__name__
-        raise InputError(f"expected a store, which fastepi.run returns, or its path; got a {kind}")
-    return open_store(store)
-
-
-def opened(store: Store | StorePath, **given: Any) -> tuple[Store, Settings]:
-    """The store, and its study's settings with those that were `given` in their place."""
-    store = as_store(store)
-    for key in ("methods", "outputs", "probabilities"):
-        if isinstance(given.get(key), str):
-            given[key] = [given[key]]
-    given = {
-        k: v.tolist() if hasattr(v, "tolist") else v for k, v in given.items() if v is not None
-    }
-    return store, validate(Settings, store.study._table("analysis") | given)
 
 
 @dataclass(frozen=True)
@@ -100,42 +51,42 @@ class Spread:
 
 
 class Sample:
-    def __init__(self, store: Store, method: str, settings: Settings) -> None:
+    def __init__(self, store: StoredEnsemble, method: str, settings: AnalysisKeys) -> None:
         self.store, self.method, self.settings = store, method, settings
-        self.kind = design_kind(store.study)
+        self.design = store.study.design
         with located(file=store.path):
-            check_design(method, self.kind)
-        store._require_complete()
+            require_suited(self.design, method)
+        store.require_complete()
         for name in settings.outputs or ():
             if name not in store.outputs:
                 raise InputError(unknown("output", name, store.outputs), file=store.path)
-        self.layouts = {
-            n: Layout(n, store._spec(n).coords) for n in settings.outputs or store.outputs
-        }
-        # Of a Sobol block, only A and B are independent draws.
-        self._stride = store.study._design.block if self.kind == "sobol" else 1
-        self.draws = store.members // self._stride * min(self._stride, 2)
-        self._remarks: dict[tuple[str, bool], dict[str, tuple[Layout, Mask]]] = {}
-        self._epsilon: dict[str, float] = {}
+        self.specs = {name: store.spec(name) for name in settings.outputs or store.outputs}
+        self._stride, self._independent = self.design.independent_rows
+        self.draws = store.members // self._stride * len(self._independent)
+        self._remarks: dict[tuple[str, bool], dict[str, tuple[OutputSpec, Mask]]] = {}
         self._refusal, self._anything_left = "", False
 
-    def step(self, width: int) -> int:
+    def design_as(self, kind: type[Special]) -> Special:
+        """For a method that only one design suits, and that reads its particulars."""
+        assert isinstance(self.design, kind)
+        return self.design
+
+    def _step(self, width: int) -> int:
         """How many members to read at once."""
-        chunk = self.store._chunk_members
+        chunk = self.store.chunk_members
         return chunk * max(_PIECE_VALUES // (chunk * width), 1)
 
     def is_independent(self, members: NDArray[Any]) -> Mask:
-        return np.isin(members % self._stride, (0, self._stride - 1))
+        return np.isin(members % self._stride, self._independent)
 
     def blocks(self, name: str, size: int) -> Iterator[Array]:
         """A variable in pieces of blocks x `size` members x columns."""
         store = self.store
-        width = math.prod(store._spec(name).shape)
-        step = self.step(width)
+        width = store.spec(name).width
+        step = self._step(width)
         piece, left = max(_PIECE_VALUES // (size * width), 1), np.empty((0, width))
         for start in range(0, store.members, step):
-            values = store._read(name, start, min(start + step, store.members)).reshape(-1, width)
-            self._epsilon[name] = float(np.finfo(values.dtype).eps)
+            values = store.read(name, start, min(start + step, store.members)).reshape(-1, width)
             values = np.concatenate([left, values]) if len(left) else values
             whole = values[: len(values) // size * size].reshape(-1, size, width)
             left = values[len(whole) * size :].copy()
@@ -145,7 +96,7 @@ class Sample:
     def independent(self, name: str) -> Iterator[Array]:
         """A variable's independent draws, in pieces of draws x columns."""
         for piece in self.blocks(name, self._stride):
-            yield piece[:, [0, -1] if self._stride > 1 else [0]].reshape(-1, piece.shape[2])
+            yield piece[:, list(self._independent)].reshape(-1, piece.shape[2])
 
     def slabs(
         self, name: str, block: int | None = None, chosen: Mask | None = None
@@ -155,8 +106,8 @@ class Sample:
         Rows are the independent draws (those `chosen`), or all members in blocks of `block`.
         """
         rows = self.store.members if block else self.draws if chosen is None else int(chosen.sum())
-        width = self.layouts[name].width
-        for first in range(0, width, step := max(_SLAB_VALUES // rows, 1)):
+        width, step = self.specs[name].width, max(_SLAB_VALUES // rows, 1)
+        for first in range(0, width, step):
             slab, seen, filled = np.empty((rows, min(step, width - first))), 0, 0
             for piece in self.blocks(name, 1) if block else self.independent(name):
                 part = piece.reshape(-1, width)[:, first : first + step]
@@ -199,7 +150,9 @@ class Sample:
             if not mask.any():
                 continue
             most = int(dropped[mask].max())
-            count = f"{'up to ' * int(np.ptp(dropped[mask]) > 0)}{most:,} of {total:,} {unit}"
+            count = f"{most:,} of {total:,} {unit}"
+            if np.ptp(dropped[mask]) > 0:
+                count = f"up to {count}"
             text = f"dropped {count} for a failed run or an undefined value"
             if refused:
                 self._refusal = text = (
@@ -210,9 +163,9 @@ class Sample:
             self.remark(name, columns[mask], text)
         self._anything_left |= not biased.all()
 
-        error = np.nan_to_num(self.store._solver_error(name)).reshape(-1)
-        error = np.broadcast_to(error, self.layouts[name].width)[columns]
-        rounding = max(2 * _ROUNDINGS * np.finfo(float).eps, 2 * self._epsilon[name])
+        error = np.nan_to_num(self.store.solver_error(name)).reshape(-1)
+        error = np.broadcast_to(error, self.specs[name].width)[columns]
+        rounding = 2 * _ROUNDINGS * np.finfo(float).eps
         largest = np.maximum(np.abs(spread.low), np.abs(spread.high))
         constant = spread.high - spread.low <= rounding * largest
         constant |= spread.deviation <= _SOLVER_ERRORS * error
@@ -223,12 +176,14 @@ class Sample:
         self.remark(name, columns[usable & (spread.deviation < _NOISY * error)], text)
         return np.asarray(usable)
 
-    def remark(self, about: str | Layout, columns: Any, text: str, caution: bool = True) -> None:
+    def remark(
+        self, about: str | OutputSpec, columns: Any, text: str, caution: bool = True
+    ) -> None:
         """Note something about some columns of an output."""
         if len(columns):
-            layout = self.layouts[about] if isinstance(about, str) else about
+            spec = self.specs[about] if isinstance(about, str) else about
             places = self._remarks.setdefault((text, caution), {})
-            _, mask = places.setdefault(layout.name, (layout, np.zeros(layout.width, bool)))
+            _, mask = places.setdefault(spec.name, (spec, np.zeros(spec.width, bool)))
             mask[columns] = True
 
     def notes(self) -> dict[str, bool]:
@@ -236,6 +191,15 @@ class Sample:
         if self._refusal and not self._anything_left:
             raise Refused(f"{self.store.path}: {self.method}: {self._refusal}")
         return {
-            f"{', '.join(layout.place(mask) for layout, mask in places.values())}: {text}": caution
+            f"{', '.join(_in_words(spec, mask) for spec, mask in places.values())}: {text}": caution
             for (text, caution), places in self._remarks.items()
         }
+
+
+def _in_words(spec: OutputSpec, columns: Mask) -> str:
+    if columns.all():
+        return spec.name
+    if columns.sum() > 1:
+        return f"{spec.name} at {columns.sum():,} of {spec.width:,} points"
+    labels = (f"{dim} {labels[columns][0]}" for dim, labels in spec.column_labels().items())
+    return f"{spec.name} at {', '.join(labels)}"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
-from .indices import Array, Estimate, Indices, Layout, stacked
-from .sample import Mask, Sample, Spread, opened
-from .settings import Settings
+from ...common.arrays import Array, Mask
+from ...ensemble.stored import StoredEnsemble
+from ...outputs.spec import OutputSpec
+from ...study.designs.sobol import SobolDesign
+from .indices import Estimate, IndexFindings, stacked
+from .sample import Sample, Spread
+from .settings import AnalysisKeys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,45 +26,30 @@ LEAST_N = 1024
 _TOO_WIDE = 0.25
 
 
-class SobolIndices(Indices):
+class SobolFindings(IndexFindings):
     """Indices `S1`, `ST` and, if the design has them, `S2`, whose parameter is `a:b`."""
 
     n: int
-    _history: dict[int, list[Estimate]]
+    history: dict[int, list[Estimate]]
 
     @cached_property
     def convergence(self) -> pd.DataFrame:
         """The rows of `table` that the first 32, 64 ... n base points give, with a column `n`."""
-        return stacked([{"n": n, **e.columns()} for n, es in self._history.items() for e in es])
+        return stacked([{"n": n, **e.columns()} for n, es in self.history.items() for e in es])
 
     @property
-    def _widest(self) -> float:
-        widths = (np.nan_to_num(e.high - e.low, posinf=np.inf) for e in self._estimates)
+    def widest(self) -> float:
+        widths = (np.nan_to_num(e.high - e.low, posinf=np.inf) for e in self.estimates)
         return max(float(width.max(initial=0)) for width in widths)
 
 
-def sobol(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-    max_failed: float | None = None,
-) -> SobolIndices:
-    """First-order, total and second-order indices, with intervals, from a Sobol design.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(store, outputs=outputs, confidence=confidence, max_failed=max_failed)
-    return compute(*given)._warned()
-
-
-def compute(store: Store, settings: Settings) -> SobolIndices:
+def compute_sobol(store: StoredEnsemble, settings: AnalysisKeys) -> SobolFindings:
     sample = Sample(store, "sobol", settings)
-    design: Any = store.study._design
+    design = sample.design_as(SobolDesign)
     n = store.members // design.block
     history: dict[int, list[Estimate]] = {}
-    for layout in sample.layouts.values():
-        for count, estimates in _estimate(sample, layout, design, n).items():
+    for spec in sample.specs.values():
+        for count, estimates in _estimate(sample, spec, design, n).items():
             history.setdefault(count, []).extend(estimates)
     for estimate in history[n]:
         rough = np.isfinite(estimate.value) & (n < LEAST_N)
@@ -70,7 +58,7 @@ def compute(store: Store, settings: Settings) -> SobolIndices:
         if n < LEAST_N:
             fault = f"below {LEAST_N}, an interval can be too narrow"
         text = f"n = {n:,} is too small: {fault}; raise n, or set until, in [design]"
-        sample.remark(estimate.layout.name, np.flatnonzero(rough.any(axis=0)), text)
+        sample.remark(estimate.spec.name, np.flatnonzero(rough.any(axis=0)), text)
     methods = (
         f"Sobol indices come from Saltelli's design on {n:,} scrambled Sobol points "
         f"({store.members:,} runs), with the first-order estimator of Saltelli et al. (2010) and "
@@ -78,23 +66,25 @@ def compute(store: Store, settings: Settings) -> SobolIndices:
         "method, on a log scale for total indices; like a bootstrap, they treat the base points "
         "as independent."
     )
-    result = SobolIndices(sample, "Sobol indices", history[n], methods)
-    result.n, result._history = n, history
+    result = SobolFindings(sample, "Sobol indices", history[n], methods)
+    result.n, result.history = n, history
     return result
 
 
-def _estimate(sample: Sample, layout: Layout, design: Any, n: int) -> dict[int, list[Estimate]]:
+def _estimate(
+    sample: Sample, spec: OutputSpec, design: SobolDesign, n: int
+) -> dict[int, list[Estimate]]:
     """The indices at n and each power of 2 before it, in two passes over the output."""
     from fastepi_kernels.sobol_sums import SobolSums
 
     def pieces() -> Iterator[tuple[Array, Mask]]:
-        for y in sample.blocks(layout.name, design.block):
+        for y in sample.blocks(spec.name, design.block):
             yield y, np.asarray(np.isfinite(y).all(axis=1))
 
-    kept, centre, low, high = _locate(pieces(), layout.width)
+    kept, centre, low, high = _locate(pieces(), spec.width)
     scale = np.where(high > low, high - low, 1.0)
-    sums = SobolSums(len(design.factors), design.second_order, layout.width)
-    deviation, done, checkpoint = np.zeros(layout.width), 0, min(_FIRST_CHECKPOINT, n)
+    sums = SobolSums(len(design.factors), design.second_order, spec.width)
+    deviation, done, checkpoint = np.zeros(spec.width), 0, min(_FIRST_CHECKPOINT, n)
     found = {}
     for y, sound in pieces():
         y = (y - centre) / scale
@@ -108,13 +98,13 @@ def _estimate(sample: Sample, layout: Layout, design: Any, n: int) -> dict[int, 
             if done == checkpoint:
                 found[done], checkpoint = sums.indices(), 2 * done
     spread = Spread(kept, deviation * scale / np.maximum(kept * design.block, 1), low, high)
-    usable = sample.usable(layout.name, np.arange(layout.width), spread, n, "blocks")
+    usable = sample.usable(spec.name, np.arange(spec.width), spread, n, "blocks")
 
     names = list(design.factors)
     groups = {"S1": names, "ST": names, "S2": [f"{names[j]}:{names[k]}" for j, k in sums.pairs]}
     return {
         count: _with_intervals(
-            layout, groups, np.where(usable, value, np.nan), sample.settings.z * error
+            spec, groups, np.where(usable, value, np.nan), sample.settings.z * error
         )
         for count, (value, error) in found.items()
     }
@@ -135,16 +125,17 @@ def _locate(pieces: Iterator[tuple[Array, Mask]], width: int) -> tuple[Array, Ar
 
 
 def _with_intervals(
-    layout: Layout, groups: dict[str, list[str]], values: Array, margins: Array
+    spec: OutputSpec, groups: dict[str, list[str]], values: Array, margins: Array
 ) -> list[Estimate]:
     estimates, first = [], 0
     for index, names in groups.items():
-        rows = slice(first, first := first + len(names))
+        rows = slice(first, first + len(names))
+        first = rows.stop
         value, margin = np.where(np.isfinite(values[rows]), values[rows], np.nan), margins[rows]
         if index == "ST":  # a mean of squares: positive, and skewed to the right
             with np.errstate(over="ignore"):
                 factor = np.exp(margin / np.where(value > 0, value, 1))
-            estimates.append(Estimate(layout, index, names, value, value / factor, value * factor))
+            estimates.append(Estimate(spec, index, names, value, value / factor, value * factor))
         elif names:
-            estimates.append(Estimate(layout, index, names, value, value - margin, value + margin))
+            estimates.append(Estimate(spec, index, names, value, value - margin, value + margin))
     return estimates

@@ -2,45 +2,49 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...ensemble.stored import Store, StorePath
-from ...errors import InputError, shorten, unknown
-from ...expressions.graph import COMPARISONS, Expr, evaluate, symbols
-from ...expressions.parser import parse
-from .indices import Array, Estimate, Indices, Layout, stacked
-from .sample import Sample, opened
-from .settings import Settings, percent
+from ...common.arrays import Array
+from ...ensemble.query.terms import ChunkColumns, Expression, Vocabulary
+from ...ensemble.stored import StoredEnsemble
+from ...errors import InputError, shorten
+from ...expressions.graph import is_condition
+from ...outputs.spec import OutputSpec
+from .indices import Estimate, IndexFindings, at_last_day, label_columns, stacked, titled_columns
+from .sample import Sample
+from .settings import AnalysisKeys, percent
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Coords = Mapping[str, Sequence[Any]]
 
 _MOST_VALUES = 2**25  # of one output; beyond this, its quantiles come from a random part
 _LEAST_DRAWS = 10_000
 _BINS = 40
 
 
-class Uncertainty(Indices):
+class Histogram(NamedTuple):
+    shares: Array
+    edges: Array
+    is_logarithmic: bool
+
+
+class UncertaintyFindings(IndexFindings):
     """The distribution of each output over the design, and the probabilities asked for."""
 
-    _section = "uncertainty"
-    _conditions: list[Estimate]
-    _histograms: dict[tuple[str, int], tuple[Array, Array, bool]]  # shares, edges, log scale
+    conditions: list[Estimate]
+    histograms: dict[tuple[str, int], Histogram]  # by output and column
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """For each output and time: members, mean, sd, min, each quantile, max."""
         parts = [
-            {"output": name, **es[0].layout.labels(), **{e.index: e.value[0] for e in es}}
-            for name, es in self._by_output().items()
+            {"output": name, **label_columns(es[0].spec), **{e.index: e.value[0] for e in es}}
+            for name, es in self.by_output().items()
             if es[0].index != "probability"
         ]
         frame = stacked(parts).astype({"members": int})
@@ -50,17 +54,15 @@ class Uncertainty(Indices):
     @cached_property
     def probabilities(self) -> pd.DataFrame:
         """Columns condition, probability, low, high, then time and any other labels."""
-        frame = stacked([e.columns() for e in self._conditions]).drop(
-            columns=["parameter", "index"]
-        )
+        frame = stacked([e.columns() for e in self.conditions]).drop(columns=["parameter", "index"])
         return frame.rename(columns={"output": "condition", "value": "probability"})
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         spread, chances = [], []
-        for estimates in self._by_output().values():
+        for estimates in self.by_output().values():
             first = estimates[0]
-            for title, (*_, last) in first.layout.panels():
-                label = title + "".join(f" at day {day}" for day in first.layout.times[-1:])
+            for title, (*_, last) in titled_columns(first.spec):
+                label = at_last_day(title, first.spec)
                 if first.index == "probability":
                     value, low, high = (array[0, last] for array in first.arrays().values())
                     chances.append(
@@ -70,67 +72,49 @@ class Uncertainty(Indices):
                     spread.append(
                         {"output": [label], **{e.index: e.value[0, last] for e in estimates}}
                     )
-        tables = [(self._title, stacked(spread).astype({"members": int}))]
-        title = f"Probabilities, with {self._settings.level} intervals"
+        tables = [(self.title, stacked(spread).astype({"members": int}))]
+        title = f"Probabilities, with {self.settings.level} intervals"
         return [*tables, (title, stacked(chances))] if chances else tables
 
 
-def uncertainty(
-    store: Store | StorePath,
-    *,
-    outputs: str | Sequence[str] | None = None,
-    quantiles: Sequence[float] | None = None,
-    probabilities: str | Sequence[str] | None = None,
-    confidence: float | None = None,
-) -> Uncertainty:
-    """Quantiles of each output, and the probability of conditions such as `"peak > 5000"`.
-
-    A keyword that is left out takes its value from the study's `[analysis]` table.
-    """
-    given = opened(
-        store,
-        outputs=outputs,
-        quantiles=quantiles,
-        probabilities=probabilities,
-        confidence=confidence,
-    )
-    return compute(*given)._warned()
-
-
-def compute(store: Store, settings: Settings) -> Uncertainty:
+def compute_uncertainty(store: StoredEnsemble, settings: AnalysisKeys) -> UncertaintyFindings:
     sample = Sample(store, "uncertainty", settings)
-    coords = {name: store._spec(name).coords for name in [*store.parameters, *store.outputs]}
-    conditions = [_probability(sample, *read_condition(t, coords)) for t in settings.probabilities]
-    histograms: dict[tuple[str, int], Any] = {}
-    estimates = [
-        e for layout in sample.layouts.values() for e in _describe(sample, layout, histograms)
+    vocabulary = Vocabulary(store.layout, lambda: store.study)
+    conditions = [
+        _probability(sample, read_condition(text, vocabulary)) for text in settings.probabilities
     ]
-    which = " (the first and last of each block, which are independent)" * (sample.kind == "sobol")
+    histograms: dict[tuple[str, int], Histogram] = {}
+    estimates = [e for spec in sample.specs.values() for e in _describe(sample, spec, histograms)]
+    which = ""
+    if sample.draws < store.members:
+        which = " (the first and last of each block, which are independent)"
     methods = f"Output distributions are those of {sample.draws:,} equally weighted runs{which}."
-    methods += " Probabilities have Wilson intervals." * bool(conditions)
-    result = Uncertainty(sample, "Uncertainty", estimates + conditions, methods)
-    result._conditions, result._histograms = conditions, histograms
+    if conditions:
+        methods += " Probabilities have Wilson intervals."
+    result = UncertaintyFindings(sample, "Uncertainty", estimates + conditions, methods)
+    result.conditions, result.histograms = conditions, histograms
     return result
 
 
 def _describe(
-    sample: Sample, layout: Layout, histograms: dict[tuple[str, int], Any]
+    sample: Sample, spec: OutputSpec, histograms: dict[tuple[str, int], Histogram]
 ) -> list[Estimate]:
     shares, z = sorted(set(sample.settings.quantiles)), sample.settings.z
     keys = ["members", "mean", "sd", "min", *map(percent, shares), "max"]
-    found = {key: Estimate.undefined(layout, key, [None]) for key in keys}
-    chosen, most = None, max(_MOST_VALUES // layout.width, _LEAST_DRAWS)
+    found = {key: Estimate.undefined(spec, key, [None]) for key in keys}
+    chosen, most = None, max(_MOST_VALUES // spec.width, _LEAST_DRAWS)
     if sample.draws > most:
         chosen = np.zeros(sample.draws, bool)
         chosen[sample.random().choice(sample.draws, most, replace=False)] = True
         text = f"the distribution is that of {most:,} members chosen at random"
-        sample.remark(layout.name, range(layout.width), text, caution=False)
-    for columns, kept, y in sample.slabs(layout.name, chosen=chosen):
+        sample.remark(spec.name, range(spec.width), text, caution=False)
+    for columns, kept, y in sample.slabs(spec.name, chosen=chosen):
         n = found["members"].value[0, columns] = len(y)
         if n < len(kept):
             text = "the distribution leaves out members that failed or have an undefined value"
-            biased = len(kept) - n > sample.settings.max_failed * len(kept)
-            sample.remark(layout.name, columns, text + ", so many that it is biased" * biased)
+            if len(kept) - n > sample.settings.max_failed * len(kept):
+                text += ", so many that it is biased"
+            sample.remark(spec.name, columns, text)
         if not n:
             continue
         y.sort(axis=0)
@@ -150,14 +134,12 @@ def _describe(
                 estimate.low[0, columns] = y[math.floor(place - reach)]
             if place + reach <= n - 1:
                 estimate.high[0, columns] = y[math.ceil(place + reach)]
-        if not len(layout.times):
-            histograms |= {
-                (layout.name, c): _histogram(v) for c, v in zip(columns, y.T, strict=True)
-            }
+        if not spec.is_series:
+            histograms |= {(spec.name, c): _histogram(v) for c, v in zip(columns, y.T, strict=True)}
     return list(found.values())
 
 
-def _histogram(rising: Array) -> tuple[Array, Array, bool]:
+def _histogram(rising: Array) -> Histogram:
     low, middle, high = rising[0], rising[len(rising) // 2], rising[-1]
     log = bool(low > 0 and high > 30 * middle)
     if high - low < _BINS and high < 1e15 and (rising == np.round(rising)).all():
@@ -166,73 +148,32 @@ def _histogram(rising: Array) -> tuple[Array, Array, bool]:
         edges = middle + abs(middle) * np.array([-0.01, 0.01])
     else:
         edges = np.geomspace(low, high, _BINS + 1) if log else np.linspace(low, high, _BINS + 1)
-    return np.histogram(rising, edges)[0] / len(rising), edges, log
+    return Histogram(np.histogram(rising, edges)[0] / len(rising), edges, log)
 
 
-class _Term(NamedTuple):
-    """A name in a condition: a whole variable, or one stratum of it."""
-
-    variable: str
-    picks: tuple[int | slice, ...]
-    coords: Coords  # those that are left
-
-
-def _term(name: str, coords: Mapping[str, Coords]) -> _Term:
-    if name in coords:
-        return _Term(name, (), coords[name])
-    variable = name.partition("[")[0]
-    own = coords.get(variable, {})
-    strata = [dim for dim in own if dim not in ("scenario", "time")]
-    known = {}
-    for chosen in itertools.product(*(enumerate(own[dim]) for dim in strata)) if strata else ():
-        places = {dim: place for dim, (place, _) in zip(strata, chosen, strict=True)}
-        known[f"{variable}[{','.join(str(label) for _, label in chosen)}]"] = places
-    if name not in known:
-        raise InputError(unknown("output or varied name", name, [*coords, *known]))
-    picks = tuple(known[name].get(dim, slice(None)) for dim in own)
-    return _Term(variable, picks, {dim: own[dim] for dim in own if dim not in strata})
-
-
-def read_condition(
-    text: str, coords: Mapping[str, Coords]
-) -> tuple[Expr, dict[str, _Term], Layout]:
-    """Check a condition on the variables that have these dimensions."""
+def read_condition(text: str, vocabulary: Vocabulary) -> Expression:
     try:
-        condition = parse(text)
-        if condition.op not in (*COMPARISONS, "and", "or", "not") or not symbols(condition):
+        condition = vocabulary.expression(text)
+        if not is_condition(condition.expr) or not condition.terms:
             raise InputError("expected a condition, such as 'peak > 5000'")
-        terms = {name: _term(name, coords) for name in sorted(symbols(condition))}
     except InputError as error:
         raise InputError(f"{shorten(text)!r}: {error.cause}") from None
-    merged: dict[str, Sequence[Any]] = {}
-    for term in sorted(terms.values(), key=lambda term: -len(term.coords)):
-        merged |= term.coords
-    return condition, terms, Layout(text, merged)
+    return condition
 
 
-def _probability(
-    sample: Sample, condition: Expr, terms: dict[str, _Term], layout: Layout
-) -> Estimate:
+def _probability(sample: Sample, condition: Expression) -> Estimate:
     """Wilson's interval, widened to hold whichever way the unknown members would have gone."""
-    store, dims, n, z = sample.store, list(layout.coords), sample.draws, sample.settings.z
-    widest = max(layout.width, *(math.prod(store._spec(t.variable).shape) for t in terms.values()))
-    true, known = np.zeros((2, *layout.shape))
-    for start in range(0, store.members, step := sample.step(widest)):
-        stop = min(start + step, store.members)
-        rows, values = sample.is_independent(np.arange(start, stop)), {}
-        sound = store._read("status", start, stop)[rows].reshape(-1, *[1] * len(dims)) == 0
-        for name, (variable, picks, own) in terms.items():
-            array, its = store._read(variable, start, stop)[rows][:, *picks].astype(float), [*own]
-            array = array.transpose(0, *(1 + its.index(dim) for dim in dims if dim in its))
-            values[name] = np.expand_dims(
-                array, [1 + i for i, d in enumerate(dims) if d not in its]
-            )
-            sound = sound & ~np.isnan(values[name])
-        true = true + ((evaluate([condition], values)[0] != 0) & sound).sum(axis=0)
+    store, spec, n, z = sample.store, condition.spec, sample.draws, sample.settings.z
+    true, known = np.zeros((2, *spec.shape))
+    for record in store.records.values():
+        chunk = ChunkColumns(store, record)
+        rows = sample.is_independent(chunk["member"])
+        sound = condition.is_known(chunk)[rows]
+        true = true + ((condition.of(chunk)[rows] != 0) & sound).sum(axis=0)
         known = known + sound.sum(axis=0)
     true, known = np.reshape(true, (1, -1)), np.reshape(known, (1, -1))
     text = "members that failed or have an undefined value widen the interval"
-    sample.remark(layout, np.flatnonzero(known < n), text)
+    sample.remark(spec, np.flatnonzero(known < n), text)
 
     def wilson(count: Array, side: int) -> Array:
         root = np.sqrt(count * (n - count) / n + z * z / 4)
@@ -241,5 +182,5 @@ def _probability(
 
     value = true / np.where(known > 0, known, np.nan)
     return Estimate(
-        layout, "probability", [None], value, wilson(true, -1), wilson(true + n - known, 1)
+        spec, "probability", [None], value, wilson(true, -1), wilson(true + n - known, 1)
     )

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, stats
 
-Array = NDArray[np.float64]
+from ...common.arrays import Array
+
 _SCAN = 120
 _STEEPEST = 100.0  # e-folds across the data
 _LARGEST_POWER = 10.0
@@ -59,7 +59,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Solution:
+class CurveFit:
     shape: Shape
     estimates: Array
     root: Array  # of the covariance: root @ root.T. NaN where the data do not settle it
@@ -92,7 +92,7 @@ def _best_exponent(residuals: Callable[[float], Array], scan: Array) -> tuple[fl
     return float(low + (found.x[0] - 1) * (high - low)), 0 < best < len(scan) - 1
 
 
-def solve(shape: Shape, x: Array, y: Array, confidence: float, robust: bool) -> Solution:
+def solve(shape: Shape, x: Array, y: Array, confidence: float, robust: bool) -> CurveFit:
     size = np.abs(y).max()
     with np.errstate(all="ignore"):
         b, inside = _best_exponent(
@@ -113,4 +113,4 @@ def solve(shape: Shape, x: Array, y: Array, confidence: float, robust: bool) -> 
                     root = root @ np.linalg.qr(left * weights[:, None]).R.T
                 else:
                     root = root * np.sqrt(residuals @ residuals / freedom)
-    return Solution(shape, estimates, root, stats.t.ppf(0.5 + confidence / 2, freedom), residuals)
+    return CurveFit(shape, estimates, root, stats.t.ppf(0.5 + confidence / 2, freedom), residuals)

@@ -12,32 +12,31 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...common.schema import Number, Whole, validate
+from ...common.arrays import Array
+from ...common.schema import Number, Whole
 from ...data.series import days_of
 from ...errors import InputError
-from ..findings import Result, jsonable
-from .curve_forms import Array, Shape, Solution, solve
+from ..findings import Findings, jsonable
+from .curve_forms import CurveFit, Shape, solve
 from .ranges import (
-    Observations,
     Range,
+    SeriesKeys,
     data_notes,
     follows,
     read_ranges,
     read_series,
-    refuse_model_keys,
     time_at,
     whole_range,
 )
 
 if TYPE_CHECKING:
-    from ...ensemble.run.runner import RunOptions
-    from ...study.spec import Study
+    pass
 
 _CORRELATED = 0.5  # between neighbouring residuals
 _UNEVEN = 3  # the scatter of the larger half of the values over that of the smaller
 
 
-class _Keys(Observations):
+class CurveKeys(SeriesKeys):
     form: Literal["exponential", "power"]
     offset: bool | None = None
     lag: Whole | None = Field(None, ge=1)
@@ -58,7 +57,7 @@ class Curve:
     observed: pd.Series
     x: Array
     y: Array
-    solution: Solution
+    solution: CurveFit
 
     @property
     def title(self) -> str:
@@ -89,26 +88,24 @@ class Curve:
         }
 
 
-class CurveResult(Result):
+class CurveFindings(Findings):
     """`table` has the estimates, `scores` each fit's quality, and `fitted` the curves."""
 
-    _section = "curves"
-
-    def __init__(self, keys: _Keys, curves: list[Curve], notes: Sequence[str]) -> None:
-        self._keys, self._curves, self.notes = keys, curves, notes
+    def __init__(self, keys: CurveKeys, curves: list[Curve], notes: Sequence[str]) -> None:
+        self.keys, self.curves, self.notes = keys, curves, notes
 
     def _frame(self, rows: list[tuple[Curve, Mapping[str, Any]]]) -> pd.DataFrame:
         frame = pd.DataFrame(
             [{"series": c.series, "range": c.range.name, **row} for c, row in rows]
         )
-        return frame if self._keys.ranges else frame.drop(columns="range")
+        return frame if self.keys.ranges else frame.drop(columns="range")
 
     @property
     def table(self) -> pd.DataFrame:
         return self._frame(
             [
                 (curve, {"parameter": name, "value": value, "low": low, "high": high})
-                for curve in self._curves
+                for curve in self.curves
                 for name, (value, low, high) in curve.estimates().items()
             ]
         )
@@ -116,13 +113,13 @@ class CurveResult(Result):
     @property
     def scores(self) -> pd.DataFrame:
         """For each curve: its dates, the number of points, R^2 and the root mean squared error."""
-        return self._frame([(curve, curve.scores()) for curve in self._curves])
+        return self._frame([(curve, curve.scores()) for curve in self.curves])
 
     @property
     def fitted(self) -> pd.DataFrame:
         """Each point, with the curve's value there and its confidence interval."""
         rows: list[tuple[Curve, Mapping[str, Any]]] = []
-        for curve in self._curves:
+        for curve in self.curves:
             values, margins = curve.solution.band(curve.x)
             for x, y, value, margin in zip(curve.x, curve.y, values, margins, strict=True):
                 band = {"fitted": value, "low": value - margin, "high": value + margin}
@@ -140,28 +137,26 @@ class CurveResult(Result):
                     for name, numbers in curve.estimates().items()
                 },
             }
-            for curve in self._curves
+            for curve in self.curves
         ]
-        return jsonable(
-            {"form": self._keys.form, "confidence": self._keys.confidence, "fits": fits}
-        )
+        return jsonable({"form": self.keys.form, "confidence": self.keys.confidence, "fits": fits})
 
     @property
-    def _formula(self) -> str:
-        if self._keys.form == "power":
-            return f"X(t + {self._keys.lag or 1}) = a X(t)^b"
-        return "A exp(b t)" + " + d" * self._curves[0].solution.shape.offset
+    def formula(self) -> str:
+        if self.keys.form == "power":
+            return f"X(t + {self.keys.lag or 1}) = a X(t)^b"
+        return "A exp(b t)" + " + d" * self.curves[0].solution.shape.offset
 
     @property
-    def _methods(self) -> list[str]:
-        errors = "HC3 standard errors" if self._keys.robust else "errors of one size"
+    def methods(self) -> list[str]:  # type: ignore[override]
+        errors = "HC3 standard errors" if self.keys.robust else "errors of one size"
         return [
-            f"The curve {self._formula} was fitted by least squares on the scale of the data.",
+            f"The curve {self.formula} was fitted by least squares on the scale of the data.",
             f"Intervals come from the linearised fit, with {errors} and Student's t.",
         ]
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
-        title = f"{self._formula}, with {self._keys.confidence * 100:g}% intervals"
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        title = f"{self.formula}, with {self.keys.confidence * 100:g}% intervals"
         return [(title, self.table), ("Quality of fit", self.scores)]
 
 
@@ -173,7 +168,7 @@ def _pairs(series: pd.Series, inside: Any, lag: int) -> tuple[Array, Array]:
     return values[:-lag][kept], values[lag:][kept]
 
 
-def _fit_one(keys: _Keys, name: str, series: pd.Series, span: Range, notes: list[str]) -> Curve:
+def _fit_one(keys: CurveKeys, name: str, series: pd.Series, span: Range, notes: list[str]) -> Curve:
     title = ", ".join(filter(None, [name, span.name]))
     inside = span.holds(series)
     shape = Shape(keys.form == "power", keys.form != "power" and keys.offset is not False)
@@ -199,7 +194,7 @@ def _fit_one(keys: _Keys, name: str, series: pd.Series, span: Range, notes: list
     return Curve(name, span, series[inside], x, y, solution)
 
 
-def _warnings(fit: Solution, y: Array, robust: bool) -> list[str]:
+def _warnings(fit: CurveFit, y: Array, robust: bool) -> list[str]:
     if not np.isfinite(fit.margins).all():
         return ["the data do not settle this curve's coefficients, so they have no intervals"]
     found = []
@@ -223,8 +218,7 @@ def _warnings(fit: Solution, y: Array, robust: bool) -> list[str]:
     return found
 
 
-def _fit(table: Mapping[str, Any], folder: Path) -> CurveResult:
-    keys = validate(_Keys, table, "curve")
+def fit_curves(keys: CurveKeys, folder: Path) -> CurveFindings:
     for key, form in (("lag", "power"), ("offset", "exponential")):
         if getattr(keys, key) is not None and keys.form != form:
             raise InputError(f"applies only to form = {form!r}", f"[curve] {key}")
@@ -236,36 +230,4 @@ def _fit(table: Mapping[str, Any], folder: Path) -> CurveResult:
         for name, values in series.items()
         for span in ranges or [whole_range(values)]
     ]
-    return CurveResult(keys, curves, notes)
-
-
-def fit_curve(
-    data: Any,
-    form: Literal["exponential", "power"] = "exponential",
-    *,
-    ranges: Mapping[str, Sequence[Any]] | None = None,
-    offset: bool | None = None,
-    lag: int | None = None,
-    confidence: float = 0.95,
-    robust: bool = False,
-) -> CurveResult:
-    """Fit A exp(b t) + d, or the power law X(t + lag) = a X(t)^b, by least squares.
-
-    `data` is a pandas Series, a series' name or a study's `data` table; for several, a DataFrame
-    or a dictionary of those by name. `ranges` maps names to (first, last) dates, each fitted on
-    its own with t = 0 at its first date. `offset=False` fixes d at zero. `robust` gives
-    intervals that allow the scatter to vary from point to point.
-    """
-    one_table = isinstance(data, Mapping) and {"file", "name", "values", "formula"} & set(data)
-    several = isinstance(data, pd.DataFrame | Mapping) and not one_table
-    table: dict[str, Any]
-    table = (
-        {"series": {str(name): each for name, each in data.items()}} if several else {"data": data}
-    )
-    table |= {"form": form, "ranges": dict(ranges or {}), "offset": offset, "lag": lag}
-    return _fit(table | {"confidence": confidence, "robust": robust}, Path())
-
-
-def run_study(study: Study, store: str, options: RunOptions) -> CurveResult:
-    refuse_model_keys(study._document, "curve")
-    return _fit(study._table("curve"), study._folder)
+    return CurveFindings(keys, curves, notes)

@@ -3,36 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...common.schema import Whole, validate
+from ...common.schema import Whole
 from ...data.series import days_of
 from ...errors import InputError
-from ..findings import Result
+from ..findings import Findings
 from .ranges import (
-    Observations,
     Range,
+    SeriesKeys,
     data_notes,
     follows,
     read_ranges,
     read_series,
-    refuse_model_keys,
     time_at,
     whole_range,
 )
 
 if TYPE_CHECKING:
-    from ...ensemble.run.runner import RunOptions
-    from ...study.spec import Study
+    pass
 
 PlotName = Literal["values", "comparison", "ranges", "change", "growth", "heatmap"]
 
 
-class _Keys(Observations):
+class DescribeKeys(SeriesKeys):
     average: Whole | None = Field(None, ge=2)
     centered: bool = False
     plots: list[PlotName] | None = Field(None, min_length=1)
@@ -52,38 +51,36 @@ def _derived(series: pd.Series, average: pd.Series | None) -> pd.DataFrame:
     return frame if average is None else frame.assign(average=average)
 
 
-class Description(Result):
+class SeriesFindings(Findings):
     """`table` summarises each series and range; `values` has every date."""
-
-    _section = "describe"
 
     def __init__(
         self,
-        keys: _Keys,
+        keys: DescribeKeys,
         series: Mapping[str, pd.Series],
         averages: Mapping[str, pd.Series],
         ranges: list[Range],
     ) -> None:
-        self._keys, self._series, self._ranges = keys, series, ranges
-        self._frames = {name: _derived(each, averages.get(name)) for name, each in series.items()}
+        self.keys, self.series, self.ranges = keys, series, ranges
+        self.frames = {name: _derived(each, averages.get(name)) for name, each in series.items()}
         self.notes = data_notes(series)
 
     @property
     def table(self) -> pd.DataFrame:
         rows = [
             {"series": name, "range": span.name, **_summary(each[span.holds(each)])}
-            for name, each in self._series.items()
-            for span in self._ranges or [whole_range(each)]
+            for name, each in self.series.items()
+            for span in self.ranges or [whole_range(each)]
         ]
         frame = pd.DataFrame(rows)
-        if not any(each.attrs["counts"] for each in self._series.values()):
+        if not any(each.attrs["counts"] for each in self.series.values()):
             frame = frame.drop(columns="sum")
-        return frame if self._ranges else frame.drop(columns="range")
+        return frame if self.ranges else frame.drop(columns="range")
 
     @property
     def values(self) -> pd.DataFrame:
         """For each series and date: value, change per day, growth factor and moving average."""
-        return pd.concat(self._frames, names=["series"]).reset_index()
+        return pd.concat(self.frames, names=["series"]).reset_index()
 
 
 def _summary(series: pd.Series) -> dict[str, Any]:
@@ -106,14 +103,12 @@ def _tidy(value: float) -> float:
     return int(value) if float(value).is_integer() and abs(value) < 2**53 else value
 
 
-def run_study(study: Study, store: str, options: RunOptions) -> Description:
-    refuse_model_keys(study._document, "describe")
-    keys = validate(_Keys, study._table("describe"), "describe")
+def describe_series(keys: DescribeKeys, folder: Path) -> SeriesFindings:
     if "ranges" in (keys.plots or ()) and not keys.ranges:
         raise InputError("the plot 'ranges' needs [describe.ranges]", "[describe] plots")
-    series = read_series(keys, study._folder, "describe")
+    series = read_series(keys, folder, "describe")
     averages = {}
     if keys.average or keys.centered:  # read again, so that values before `from` count too
         smoothing = {"average": keys.average, "centered": keys.centered}
-        averages = read_series(keys, study._folder, "describe", **smoothing)
-    return Description(keys, series, averages, read_ranges(keys, series, "describe"))
+        averages = read_series(keys, folder, "describe", **smoothing)
+    return SeriesFindings(keys, series, averages, read_ranges(keys, series, "describe"))

@@ -21,7 +21,7 @@ from ...errors import InputError, located
 _ORIGINS = ("file", "name", "values", "dates")
 
 
-class Observations(Schema):
+class SeriesKeys(Schema):
     data: Any = None  # one series or, beside `series`, the keys that they share
     series: dict[str, Any] = {}
     ranges: dict[str, Any] = {}
@@ -60,7 +60,7 @@ def follows(series: pd.Series) -> NDArray[np.bool_]:
     return np.asarray((steps <= longer * (1 + 1e-9)) & (longer < 1.5 * shorter))
 
 
-def read_series(keys: Observations, folder: Path, job: str, **extra: Any) -> dict[str, pd.Series]:
+def read_series(keys: SeriesKeys, folder: Path, job: str, **extra: Any) -> dict[str, pd.Series]:
     """Each series under its name. `extra` keys are added to every `data` table."""
     if keys.data is None and not keys.series:
         raise InputError("give one series as `data`, or several in `series`", f"[{job}]")
@@ -83,7 +83,7 @@ def read_series(keys: Observations, folder: Path, job: str, **extra: Any) -> dic
     return found
 
 
-def read_ranges(keys: Observations, series: Mapping[str, pd.Series], job: str) -> list[Range]:
+def read_ranges(keys: SeriesKeys, series: Mapping[str, pd.Series], job: str) -> list[Range]:
     ranges = []
     for name, bounds in keys.ranges.items():
         with located(place_of(job, "ranges", name)):
@@ -110,10 +110,3 @@ def data_notes(series: Mapping[str, pd.Series]) -> list[str]:
 def credits(series: Iterable[pd.Series]) -> list[str]:
     given = dict.fromkeys(each.attrs["credit"] for each in series)
     return [f"Data: {credit}." for credit in given if credit]
-
-
-def refuse_model_keys(document: Mapping[str, Any], job: str) -> None:
-    """Keys that would be ignored must not look as if they had an effect."""
-    for key in ("days", "start", "set", "vary", "outputs", "scenarios", "analysis", "solver"):
-        if document.get(key):
-            raise InputError(f"a [{job}] study runs no model, so leave this out", key)

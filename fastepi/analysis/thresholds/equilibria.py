@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,20 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import located
 from ...expressions.graph import const
-from ...model.core import Model
-from ...model.loading import ModelSource, load_model
+from ...model.core import ModelCore
 from ...steady.field import COMPILED_UNKNOWNS, Inputs
 from ...steady.search import Search, signs
-from ..findings import Result, jsonable
-from .keys import AtOneTime, argument_keys, study_keys, time_notes
+from ..findings import Findings, jsonable
+from .keys import time_notes
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ...ensemble.run.runner import RunOptions
-    from ...study.spec import Study
 
 
 @dataclass(frozen=True)
@@ -49,30 +43,29 @@ def search_notes(search: Search, time: float) -> list[str]:
     return notes
 
 
-class Equilibria(Result):
+class EquilibriumFindings(Findings):
     """A sequence of `Equilibrium`, from the least infection to the most."""
 
-    _section = "equilibria"
-    _methods = ("Stability is that of the eigenvalues of the exact Jacobian.",)
+    methods = ("Stability is that of the eigenvalues of the exact Jacobian.",)
 
-    def __init__(self, model: Model, time: float) -> None:
+    def __init__(self, model: ModelCore, time: float) -> None:
         search = Search(Inputs(model), const(time))
         row = search.inputs.own_row
         found = search(row, starts=360 if len(search.states) <= COMPILED_UNKNOWNS else 8)
         points, burdens = found.points[found.exists], found.burden[found.exists]
         spectra = search.eigenvalues(points, np.repeat(row, len(points), axis=0))
-        self._found = []
+        self.found = []
         for point, burden, values in zip(points, burdens, spectra, strict=True):
             values = values[np.lexsort((-values.imag, -values.real))]
             lead = signs(values).max(initial=-1)
             kind = "endemic" if burden > 0 else "disease-free"
             state = dict(zip(search.states, point.tolist(), strict=True))
             stability = "unstable" if lead > 0 else "stable" if lead < 0 else "neutral"
-            self._found.append(
+            self.found.append(
                 Equilibrium(kind if search.generation else "equilibrium", state, values, stability)
             )
         notes = search_notes(search, time)
-        if not self._found:
+        if not self.found:
             notes.append("no equilibrium was found; the model may never come to rest")
         elif not found.complete[0]:
             notes.append("the count of stable and unstable directions suggests one was missed")
@@ -83,21 +76,12 @@ class Equilibria(Result):
             )
         self.notes = notes
 
-    def __len__(self) -> int:
-        return len(self._found)
-
-    def __getitem__(self, index: int) -> Equilibrium:
-        return self._found[index]
-
-    def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self._found)
-
     @cached_property
     def _summary(self) -> pd.DataFrame:
         import pandas as pd
 
         rows = []
-        for number, one in enumerate(self._found, 1):
+        for number, one in enumerate(self.found, 1):
             lead = one.eigenvalues[0] if len(one.eigenvalues) else complex(np.nan)
             period = 2 * np.pi / abs(lead.imag) if lead.imag else np.nan
             rows.append((number, one.kind, one.stability, lead.real, period))
@@ -108,38 +92,21 @@ class Equilibria(Result):
         """One row each: the leading eigenvalue as a growth rate and a period, then the states."""
         import pandas as pd
 
-        return pd.concat([self._summary, pd.DataFrame([one.state for one in self._found])], axis=1)
+        return pd.concat([self._summary, pd.DataFrame([one.state for one in self.found])], axis=1)
 
     def to_json(self) -> Any:
         entries = [
             {"kind": one.kind, "stable": one.stable, "stability": one.stability, "state": one.state}
             | {"eigenvalues": [[value.real, value.imag] for value in one.eigenvalues]}
-            for one in self._found
+            for one in self.found
         ]
         return jsonable({"equilibria": entries})
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         import pandas as pd
 
-        columns = {str(number): one.state for number, one in enumerate(self._found, 1)}
+        columns = {str(number): one.state for number, one in enumerate(self.found, 1)}
         states = pd.DataFrame(columns).rename_axis("state").reset_index()
         summary = self._summary.astype({"period": object})
         summary.loc[summary.period.isna(), "period"] = None
-        return [("Equilibria", summary), *([("States", states)] if self._found else [])]
-
-
-def equilibria(
-    model: ModelSource,
-    *,
-    preset: str | None = None,
-    set: Mapping[str, Any] | None = None,
-    time: float = 0.0,
-) -> Equilibria:
-    """All equilibria with no negative state. Rates that depend on t are taken at `time`."""
-    keys, loaded = argument_keys(AtOneTime, {"time": time}), load_model(model, preset, set)
-    with located(file=loaded._file):
-        return Equilibria(loaded, keys.time)
-
-
-def run_study(study: Study, store_path: str, options: RunOptions) -> Equilibria:
-    return Equilibria(study.model, study_keys(study, AtOneTime).time)
+        return [("Equilibria", summary), *([("States", states)] if self.found else [])]

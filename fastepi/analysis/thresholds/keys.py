@@ -6,10 +6,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator
 
 from ...common.schema import Number, Schema, plain, validate
-from ...errors import InputError
 from ...expressions.graph import COMPARISONS, TIME, walk
-from ...model.core import Model
-from ...study.spec import Study
+from ...model.core import ModelCore
 
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -21,24 +19,13 @@ class AtOneTime(Schema):
 Keys = TypeVar("Keys", bound=AtOneTime)
 
 
-def study_keys(study: Study, schema: type[Keys]) -> Keys:
-    for table in ("vary", "outputs"):
-        if study._table(table):
-            raise InputError(
-                f"[{study.kind}] does not use this table; for many values, give a [design] and "
-                "outputs such as r0() or equilibrium(x)",
-                f"[{table}]",
-            )
-    return validate(schema, study._table(study.kind), study.kind)
-
-
 def argument_keys(schema: type[Keys], arguments: Mapping[str, Any]) -> Keys:
     return validate(schema, plain({k: v for k, v in arguments.items() if v is not None}))
 
 
-def time_notes(model: Model, time: float) -> list[str]:
+def time_notes(model: ModelCore, time: float) -> list[str]:
     """What holding time still leaves out."""
-    rates, notes = list(model._derivatives.values()), []
+    rates, notes = list(model.derivatives.values()), []
     if TIME in walk(rates, stop=lambda f: f.op in COMPARISONS):
         notes.append(
             f"rates change with time, and are held at their values at t = {time:g}; "
@@ -46,6 +33,6 @@ def time_notes(model: Model, time: float) -> list[str]:
         )
     elif TIME in walk(rates):
         notes.append(f"rates switch with time, and are taken at t = {time:g}")
-    if model._structure.events:
+    if model.structure.events:
         notes.append("events are left out")
     return notes

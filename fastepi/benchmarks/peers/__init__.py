@@ -6,8 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from ..problem import Problem
-from ..workloads import Array
+from ...common.arrays import Array
+from ..problem import PeerProblem
 
 # The package that each needs, and its adapter here.
 _ADAPTERS = {
@@ -32,7 +32,7 @@ class Contender(ABC):
     loosest = 1e-2  # tolerance
     members = 512  # how many the error is measured on
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         self.problem = problem
 
     @abstractmethod
@@ -48,6 +48,6 @@ def installed(name: str) -> bool:
     return find_spec(_ADAPTERS[name][0]) is not None
 
 
-def contender(name: str, problem: Problem) -> Contender:
+def contender(name: str, problem: PeerProblem) -> Contender:
     made: Contender = import_module(f"{__name__}.{_ADAPTERS[name][1]}").Adapter(problem)
     return made

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import roadrunner
 
+from ...common.arrays import Array
 from ...expressions.text import to_text
-from ...model.core import Model
+from ...model.core import ModelCore
 from ...model.sbml import to_sbml
-from ..problem import Problem
-from ..workloads import Array
+from ..problem import PeerProblem
 from . import ABSOLUTE, Contender, Run
 
 
@@ -17,18 +17,18 @@ class Adapter(Contender):
     variants = [("CVODE BDF", absolute) for absolute in ABSOLUTE]
     members = 256
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         initial, coefficients = problem.arguments(problem.workload.sample(1))
         self._states = [f"y{i}" for i in range(initial.shape[1])]
         self._parameters = [f"p{i}" for i in range(coefficients.shape[1])]
-        model = Model(
-            parameters=dict(zip(self._parameters, coefficients[0], strict=True)),
-            states=dict(zip(self._states, initial[0], strict=True)),
-            equations=dict(zip(self._states, map(to_text, problem.rates), strict=True)),
-        )
+        tables = {
+            "parameters": dict(zip(self._parameters, coefficients[0].tolist(), strict=True)),
+            "states": dict(zip(self._states, initial[0].tolist(), strict=True)),
+            "equations": dict(zip(self._states, map(to_text, problem.rates), strict=True)),
+        }
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-        self._solver: Any = roadrunner.RoadRunner(to_sbml(model))
+        self._solver: Any = roadrunner.RoadRunner(to_sbml(ModelCore(tables)))
         self._solver.timeCourseSelections = self._states[-1:]
 
     def prepare(self, variant: tuple[Any, ...], tolerance: float, batch: int) -> Run:

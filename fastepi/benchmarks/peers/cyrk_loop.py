@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from CyRK import cyjit, nbsolve2_ivp
 
-from ..problem import Problem
+from ..problem import PeerProblem
 from . import ABSOLUTE, Contender, Run
 
 
@@ -25,7 +25,7 @@ def _loop(
 
 
 class Adapter(Contender):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = (
             ("LSODA",) if problem.workload.stiff else ("RK45", "Tsit5", "DOP853", "Vern7", "Vern8")

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numbalsoda import dop853, lsoda, lsoda_sig
 
-from ..problem import Problem
+from ..problem import PeerProblem
 from . import ABSOLUTE, Contender, Run
 
 
@@ -24,7 +24,7 @@ def _loop(
 
 
 class Adapter(Contender):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = ("LSODA",) if problem.workload.stiff else ("DOP853", "LSODA")
         self.variants = [(method, absolute) for method in methods for absolute in ABSOLUTE]

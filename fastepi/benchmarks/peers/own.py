@@ -3,13 +3,14 @@
 from typing import Any
 
 from ...compiler.solver import Solver
-from ...outputs.evaluator import Evaluator
-from ..problem import Problem
+from ...outputs.in_memory import run_rows
+from ...outputs.ode import OdeEvaluator
+from ..problem import PeerProblem
 from . import ABSOLUTE, Contender, Run
 
 
 class Adapter(Contender):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = ("auto",) if problem.workload.stiff else ("tsit5", "dop853")
         if problem.workload.keep == "waves":
@@ -27,5 +28,7 @@ class Adapter(Contender):
                 f"kept{i}": f"{kept}({state})" for i, state in enumerate(workload.model.states)
             }
         solver = Solver(method=method, rtol=tolerance, atol=tolerance if absolute == 1 else 0.0)
-        evaluator = Evaluator(workload.model, outputs, workload.days, solver, list(workload.ranges))
-        return lambda rows: evaluator(rows).values["counted"]
+        evaluator = OdeEvaluator(
+            workload.model, outputs, workload.days, solver, list(workload.ranges)
+        )
+        return lambda rows: run_rows(evaluator, rows).values["counted"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from ..workloads import Array
+from ...common.arrays import Array
 from . import ABSOLUTE, Contender, Run
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..problem import Problem
-from ..workloads import Array
+from ...common.arrays import Array
+from ..problem import PeerProblem
 from . import Contender, Run
 
 _OPERATIONS: dict[str, Any] = {
@@ -24,7 +24,7 @@ _OPERATIONS: dict[str, Any] = {
 class Adapter(Contender):
     batches = (8, 4, 16, 32)
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         # Its error control cannot see a corner, so there a cap on the step has to do that work.
         self.variants = [(False,), (True,)] if problem.has_corner else [(False,)]

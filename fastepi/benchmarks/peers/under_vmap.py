@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..problem import Problem
-from ..workloads import Array
+from ...common.arrays import Array
+from ..problem import PeerProblem
 from . import ABSOLUTE, Contender, Run
 
 jax.config.update("jax_enable_x64", True)
@@ -28,7 +28,7 @@ class Adapter(Contender):
     variants = [(method, a) for method in ("Tsit5", "Dopri5", "Dopri8") for a in ABSOLUTE]
     batches = (128, 32, 512)
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         self._compiled = cache(self._compile)
 

@@ -34,10 +34,11 @@ def command(
 ) -> None:
     """Print a store's sensitivity indices, with intervals."""
     from ...analysis.suite import analyze
+    from ...ensemble.stored import StoredEnsemble
 
     result = analyze(
-        store,
-        methods or None,
+        StoredEnsemble.open(store),
+        methods=methods or None,
         outputs=outputs or None,
         probabilities=probabilities or None,
         confidence=confidence,

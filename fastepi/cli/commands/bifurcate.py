@@ -28,16 +28,20 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Follow the equilibria along a parameter, and print where they change."""
-    from ...analysis.thresholds.bifurcation import DiagramKeys, diagram
+    from ...analysis.thresholds.bifurcation.questions import BifurcateKeys, diagram
     from ...analysis.thresholds.keys import argument_keys
 
     if figure and figure.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"expected a .png, .svg or .pdf file, got {str(figure)!r}", "--figure")
     if figure and not figure.parent.is_dir():
         raise InputError(f"there is no folder {str(figure.parent)!r}", "--figure")
-    keys = argument_keys(DiagramKeys, {"vary": ranges("--vary", vary), "show": show, "time": time})
+    keys = argument_keys(
+        BifurcateKeys, {"vary": ranges("--vary", vary), "show": show, "time": time}
+    )
     result = diagram(marked_model(model, preset, settings, infections), keys, "--")
     print_result(result, as_json)
     if figure:
-        result.plot().savefig(figure, dpi=200)
+        from ...report.sections.bifurcation import sections
+
+        sections(result)[0].plots[0].figure().savefig(figure, dpi=200)
         tell(f"figure: {figure}")

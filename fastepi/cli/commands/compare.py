@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ...errors import FastepiError, InputError
-from ..options import JsonOption
+from ..options import JsonOption, VariantOption
 from ..printing import print_json, print_table, progress_display, tell
 
 
@@ -36,6 +36,7 @@ def command(
         typer.Option(metavar="PAGE", help="Rewrite the table within this Markdown page."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    variant: VariantOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run or resume, and print each published value, fastepi's value and a verdict."""
@@ -43,38 +44,41 @@ def command(
     from ...ensemble.run.runner import RunOptions
     from ...jobs.execute import compare_study
     from ...jobs.folder import DONE, run_folder
+    from ...jobs.loading import is_family, load_study
     from ...report.files import to_csv
     from ...report.markdown import around_marks, to_markdown, write_into
-    from ...study.published import as_frame
+    from ...study.published import Comparisons, as_frame, as_rows
 
     if markdown + csv + as_json + bool(into) > 1:
         raise InputError("choose one of --markdown, --into, --csv and --json")
     if into:
         around_marks(into)
     failed, unfinished = [], []
-    if study.is_dir():
+    rows: Comparisons
+    if variant is None and is_family(study):
         options = RunOptions(workers=workers, overwrite=overwrite)
         folder = run_folder(study, store, options, False, False, tell, compared_only=True)
-        rows, failed = folder._rows, folder.failed
-        unfinished = [entry.study for entry in folder._entries if entry.status != DONE]
+        rows, failed = folder.comparisons, folder.failed
+        unfinished = [entry.study for entry in folder.entries if entry.status != DONE]
         if not (rows or failed):
             raise InputError("no study here has [published] values", file=str(study))
     else:
         with progress_display() as progress:
             options = RunOptions(workers=workers, overwrite=overwrite, progress=progress)
-            rows = compare_study(study, store, options)
+            rows = {None: compare_study(load_study(study, variant), store, options)}
     if into and unfinished:
         raise FastepiError(f"{into} is left as it was, for want of {', '.join(unfinished)}")
     if into:
         write_into(into, to_markdown(rows))
-        tell(f"wrote {len(rows):,} rows into {into}")
+        tell(f"wrote {len(as_rows(rows)):,} rows into {into}")
     elif markdown:
         print(to_markdown(rows))
     elif csv:
-        rows = [row | {"published": _number(row["published"])} for row in rows]
-        sys.stdout.write(to_csv(as_frame(rows)).decode().replace("\r\n", "\n"))
+        frame = as_frame(rows)
+        frame["published"] = [_number(text) for text in frame["published"]]
+        sys.stdout.write(to_csv(frame).decode().replace("\r\n", "\n"))
     elif as_json:
-        print_json(jsonable(rows))
+        print_json(jsonable(as_rows(rows)))
     else:
         print_table(as_frame(rows))
     if failed:

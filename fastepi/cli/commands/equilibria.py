@@ -1,3 +1,4 @@
+from ...errors import located
 from ..options import JsonOption, ModelArgument, PresetOption, SetOption
 from ..printing import print_result
 from ..threshold_options import InfectionOption, TimeOption, marked_model
@@ -12,6 +13,11 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print every equilibrium and its stability."""
-    from ...analysis.thresholds.equilibria import equilibria
+    from ...analysis.thresholds.equilibria import EquilibriumFindings
+    from ...analysis.thresholds.keys import AtOneTime, argument_keys
 
-    print_result(equilibria(marked_model(model, preset, settings, infections), time=time), as_json)
+    loaded = marked_model(model, preset, settings, infections)
+    keys = argument_keys(AtOneTime, {"time": time})
+    with located(file=loaded.file):
+        findings = EquilibriumFindings(loaded, keys.time)
+    print_result(findings, as_json)

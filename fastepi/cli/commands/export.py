@@ -16,8 +16,8 @@ def command(
 ) -> None:
     """Write a store's problem, X and Y as the files that SALib reads."""
     from ...analysis.sensitivity.export import write_salib
-    from ...ensemble.stored import open_store
+    from ...ensemble.stored import StoredEnsemble
 
-    opened = open_store(store)
+    opened = StoredEnsemble.open(store)
     for path in write_salib(opened, folder, outputs or opened.outputs):
         print(path)

@@ -18,13 +18,13 @@ def command(
 ) -> None:
     """List the built-in models, or describe one model's values."""
     from ...errors import InputError, unknown
-    from ...model.loading import _BUILT_IN, built_in_names, load_model
+    from ...model.loading import built_in_names, built_in_source, load_model
 
     names = built_in_names()
     if source:
         if model not in names:
             raise InputError(unknown("built-in model", model or "", names), "--source")
-        print((_BUILT_IN / f"{model}.toml").read_text("utf-8"), end="")
+        print(built_in_source(str(model)), end="")
     elif model is None:
         for name in names:
             print(f"{name:{max(map(len, names))}}  {load_model(name).about}")
@@ -38,7 +38,7 @@ def _describe(source: str, preset: str | None, settings: list[str] | None) -> No
     model = model_from(source, preset, settings)
     print(f"{model.name}: {model.about}" if model.about else model.name)
     for kind, numbers in (("parameter", model.parameters), ("state", model.states)):
-        entries = [model._values[name] for name in numbers]
+        entries = [model.values[name] for name in numbers]
         columns: dict[str, list[Any]] = {
             kind: list(numbers),
             "value": list(numbers.values()),

@@ -53,9 +53,10 @@ def command(
 ) -> None:
     """Print a store's matching members as CSV, or count, summarise or re-simulate them."""
     from ...common.tables import columns_of, write_table
+    from ...ensemble.query.question import StoreQuery
     from ...ensemble.query.resimulation import Resimulation
     from ...ensemble.query.terms import listed
-    from ...ensemble.stored import open_store
+    from ...ensemble.stored import StoredEnsemble
 
     if count and by:
         raise InputError("leave out --count: a summary by groups counts each of them", "--by")
@@ -67,10 +68,8 @@ def command(
         raise InputError("this belongs with --simulate", "--days")
     if count and output:
         raise InputError("a count is printed, not written", "--output")
-    opened = open_store(store)
-    query = opened.query(
-        where, None if simulate else columns, sort=sort, descending=descending, limit=limit, top=top
-    )
+    opened = StoredEnsemble.open(store)
+    query = StoreQuery(opened, where, None if simulate else columns, sort, descending, limit, top)
     levels = {"quantiles": _numbers("--quantiles", quantiles)} if quantiles else {}
     if count:
         print(query.count())
@@ -79,6 +78,6 @@ def command(
         write_table(list(frame.columns), [columns_of(frame)], output)
     elif simulate:
         again = Resimulation(opened, listed(columns or ""), days)
-        write_table(*again.table(query._members()), output)
+        write_table(*again.table(query.members()), output)
     else:
-        query._write(output)
+        query.write(output)

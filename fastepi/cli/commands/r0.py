@@ -34,11 +34,12 @@ def command(
 ) -> None:
     """Print the reproduction number, with its formula, parts and elasticities."""
     from ...analysis.thresholds.keys import argument_keys
-    from ...analysis.thresholds.reproduction import Questions, Setting, answer
+    from ...analysis.thresholds.reproduction.questions import R0Keys, answer
+    from ...analysis.thresholds.reproduction.setting import R0Context
 
     loaded = marked_model(model, preset, settings, infections)
     asked = {"critical": ranges("--critical", critical or []), "nearest": nearest}
-    keys = argument_keys(Questions, {**asked, "relative": relative, "time": time})
-    with located(file=loaded._file):
-        result = answer(Setting(loaded, assignments("--at", at), time), keys, days, "--")
+    keys = argument_keys(R0Keys, {**asked, "relative": relative, "time": time})
+    with located(file=loaded.file):
+        result = answer(R0Context(loaded, assignments("--at", at), time), keys, days, "--")
     print_result(result, as_json)

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...errors import FastepiError
-from ..options import JsonOption
+from ..options import JsonOption, VariantOption
 from ..printing import print_result, print_table, progress_display, tell
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
+    from ...study.spec import StudySpec
 
 
 def command(
@@ -38,16 +39,19 @@ def command(
     quick: Annotated[
         bool, typer.Option("--quick", help="Run at a reduced size, as a check.")
     ] = False,
+    variant: VariantOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run or resume a study or a folder, print the results and write the reports."""
     from ...ensemble.run.runner import RunOptions
+    from ...jobs.loading import is_family, load_study
 
     options = RunOptions(workers=workers, client=scheduler, overwrite=overwrite)
     try:
-        (_run_folder if study.is_dir() else _run_study)(
-            study, store, options, report, quick, as_json
-        )
+        if variant is None and is_family(study):
+            _run_folder(study, store, options, report, quick, as_json)
+        else:
+            _run_study(load_study(study, variant), store, options, report, quick, as_json)
     except KeyboardInterrupt:
         again = "run it without --overwrite" if overwrite else "run the same command"
         tell(f"interrupted; {again} to resume")
@@ -68,22 +72,24 @@ def _run_folder(
 
 
 def _run_study(
-    path: Path, store: str | None, options: "RunOptions", report: bool, quick: bool, as_json: bool
+    study: "StudySpec",
+    store: str | None,
+    options: "RunOptions",
+    report: bool,
+    quick: bool,
+    as_json: bool,
 ) -> None:
-    from ...jobs.execute import execute
-    from ...jobs.quick import NOTE
-    from ...study import published
-    from ...study.spec import load_study
+    from ...jobs.execute import QUICK_NOTE, execute
+    from ...study.published import as_frame, compared, read_claims
 
-    study = load_study(path)
     with progress_display() as progress:
         outcome = execute(study, store, replace(options, progress=progress), report, quick)
-    print_result(outcome.result, as_json)
+    print_result(outcome.findings, as_json)
     if quick:
-        tell(f"note: {NOTE}")
+        tell(f"note: {QUICK_NOTE}")
     if outcome.report:
         tell(f"report: {outcome.report}")
-    if study._table("published") and not (as_json or quick):
-        rows = published.compared(study, outcome.result.to_json())
+    if read_claims(study) and not (as_json or quick):
+        rows = compared(study, outcome.findings.to_json())
         print("\nPublished values")
-        print_table(published.as_frame(rows))
+        print_table(as_frame({None: rows}))

@@ -19,12 +19,12 @@ def command(
 
     solver = {} if rtol is None else {"rtol": rtol}
     loaded = model_from(model, preset, settings)
-    run = simulate(loaded, days, **solver)  # type: ignore[arg-type]
+    run = simulate(loaded, days, {}, None, solver)
     columns = {"time": run["time"].values.tolist()}
     for name in map(str, run.data_vars):
-        dims = loaded._strata.arrays.get(name, ())
+        dims = loaded.strata.arrays.get(name, ())
         series = run[name].transpose(*dims, "time").values.reshape(-1, days + 1)
-        columns |= dict(zip(loaded._strata.elements(name), series.tolist(), strict=True))
+        columns |= dict(zip(loaded.strata.elements(name), series.tolist(), strict=True))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows(zip(*columns.values(), strict=True))

@@ -9,33 +9,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import USUAL_QUANTILES
 from ...common.tables import write_table
 from ...errors import InputError, located, unknown, warn
+from ..stored import StoredEnsemble
 from . import summaries
-from .resimulation import Outputs, Resimulation
-from .selection import MEMBER, Selection
+from .selection import Selection
 from .summaries import Bins
-from .terms import Term, Vocabulary, listed
+from .terms import MEMBER, Term, Vocabulary, listed
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
-    from ..stored import Store
 
 Names = str | Sequence[str]
-_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
-class Query:
-    """Some of a store's members and columns; see `Store.query`.
-
-    No member is read until a method is called, and then only the variables that it needs.
-    """
+class StoreQuery:
+    """Some of a store's members and columns, read only when a method needs them."""
 
     def __init__(
         self,
-        store: Store,
+        store: StoredEnsemble,
         where: str | None,
         columns: Names | None,
         sort: str | None,
@@ -43,8 +38,8 @@ class Query:
         limit: int | None,
         top: int | None,
     ) -> None:
-        self._store, self._vocabulary = store, Vocabulary(store)
-        self._asked = {"where": where, "columns": columns, "sort": sort}
+        self.store, self._vocabulary = store, Vocabulary(store.layout, lambda: store.study)
+        self.asked = {"where": where, "columns": columns, "sort": sort}
         for place, count in (("limit", limit), ("top", top)):
             if count is not None and not (isinstance(count, int | np.integer) and count >= 0):
                 raise InputError(f"expected a whole number from 0, got {count!r}", place)
@@ -76,7 +71,7 @@ class Query:
         """The columns, indexed by the members' numbers."""
         import pandas as pd
 
-        terms = [term for term in self._terms if term.name != "member" or self._asked["columns"]]
+        terms = [term for term in self._terms if term.name != "member" or self.asked["columns"]]
         members, *columns = self._selection.ordered([MEMBER, *terms])
         named = {term.name: column for term, column in zip(terms, columns, strict=True)}
         index = pd.Index(members, name=None if "member" in named else "member")
@@ -86,53 +81,38 @@ class Query:
         self,
         by: Names | None = None,
         bins: Bins | Mapping[str, Bins] = None,
-        quantiles: Sequence[float] = _QUANTILES,
+        quantiles: Sequence[float] = USUAL_QUANTILES,
     ) -> pd.DataFrame:
-        """Count, mean, standard deviation and quantiles of each column's finite values.
-
-        `by` groups members by the values of one or more expressions. `bins` first cuts those into
-        that many equal ranges, or at those edges; a mapping gives bins for only some of `by`.
-        """
-        with located("by", self._store.path):
+        with located("by", self.store.path):
             keys = [self._vocabulary.term(text) for text in listed(by or [])]
         if bins is not None and not keys:
             raise InputError("say what to group by", "bins")
         each = bins if isinstance(bins, Mapping) else {key.name: bins for key in keys}
-        for name in each.keys() - {key.name for key in keys}:
-            raise InputError(unknown("group", name, [key.name for key in keys]), "bins")
+        names = [key.name for key in keys]
+        for name in each:
+            if name not in names:
+                raise InputError(unknown("group", name, names), "bins")
         terms = self._terms
-        if self._asked["columns"] is None:
+        if self.asked["columns"] is None:
             terms = [term for term in terms if term.name not in ("member", "status")]
         groups = [(key, each.get(key.name)) for key in keys]
         return summaries.summarise(self._selection, terms, groups, quantiles)
 
-    def bands(self, series: str, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+    def bands(self, series: str, quantiles: Sequence[float] = USUAL_QUANTILES) -> pd.DataFrame:
         """The statistics of `summary` for a stored series, day by day."""
         return summaries.bands(self._selection, series, quantiles)
 
-    def export(self, path: str | PathLike[str]) -> None:
-        """Write the columns to a .csv or .parquet file."""
-        self._write(path)
-
-    def simulate(self, outputs: Outputs = None, *, days: int | None = None) -> xr.Dataset:
-        """Run these members again, as `Store.simulate` does."""
-        return Resimulation(self._store, outputs, days).dataset(self._members())
-
-    def __repr__(self) -> str:
-        asked = "".join(f", {key}={value!r}" for key, value in self._asked.items() if value)
-        return f"<Query of {self._store.path}{asked}>"
-
     def _columns(self, texts: Names) -> list[Term]:
-        with located("columns", self._store.path):
+        with located("columns", self.store.path):
             terms = {t.name: t for text in listed(texts) for t in self._vocabulary.columns(text)}
             if not terms:
                 raise InputError("name at least one column")
         return list(terms.values())
 
-    def _members(self) -> NDArray[np.intp]:
+    def members(self) -> NDArray[np.intp]:
         return self._selection.ordered([MEMBER])[0]
 
-    def _write(self, path: str | PathLike[str] | None) -> None:
+    def write(self, path: str | PathLike[str] | None) -> None:
         def batches() -> Iterator[list[NDArray[Any]]]:
             yield from self._selection.batches(self._terms)
             yield [np.empty(0, term.dtype) for term in self._terms]
@@ -141,4 +121,4 @@ class Query:
 
 
 def _negated(term: Term) -> Term:
-    return Term(term.name, lambda block: -np.asarray(term.of(block), float))
+    return Term(term.name, lambda chunk: -np.asarray(term.of(chunk), float))

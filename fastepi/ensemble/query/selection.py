@@ -4,40 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import Integers
 from ...store.chunks import Record
-from .terms import Block, Term
-
-if TYPE_CHECKING:
-    from ..stored import Store
+from ..stored import StoredEnsemble
+from .terms import MEMBER, ChunkColumns, Term
 
 Value = TypeVar("Value")
-Places = NDArray[np.intp]
-MEMBER = Term("member", lambda block: block["member"], "i8")
 
 
 class Selection:
     """Members that pass `where`, by rising `key` with NaN last and ties by number, to `limit`."""
 
     def __init__(
-        self, store: Store, where: Term | None, key: Term | None, limit: int | None
+        self, store: StoredEnsemble, where: Term | None, key: Term | None, limit: int | None
     ) -> None:
         self.store, self._where, self._key, self._limit = store, where, key, limit
         self._matches: dict[int, NDArray[np.uint8]] = {}  # a bit for each member, once known
 
-    def scan(self, function: Callable[[Block, Places], Value]) -> Iterator[Value]:
+    def scan(self, function: Callable[[ChunkColumns, Integers], Value]) -> Iterator[Value]:
         """`function` of each chunk that has chosen members, and of their places in it."""
         if self._limit is None:
             return self._scan(function, self._matching)
         chosen = np.sort(self._ranked)
 
-        def among_chosen(block: Block) -> Places:
-            first, last = np.searchsorted(chosen, [block.start, block.start + block.length])
-            return chosen[first:last] - block.start
+        def among_chosen(chunk: ChunkColumns) -> Integers:
+            first, last = np.searchsorted(chosen, [chunk.start, chunk.start + chunk.length])
+            return chosen[first:last] - chunk.start
 
         return self._scan(function, among_chosen)
 
@@ -70,24 +67,26 @@ class Selection:
         return iter([self.ordered(terms)]) if self._key else self._parts(terms)
 
     def _parts(self, terms: Sequence[Term]) -> Iterator[list[NDArray[Any]]]:
-        return self.scan(lambda block, places: [term.of(block)[places] for term in terms])
+        return self.scan(lambda chunk, places: [term.of(chunk)[places] for term in terms])
 
-    def _matching(self, block: Block) -> Places:
+    def _matching(self, chunk: ChunkColumns) -> Integers:
         if self._where is None:
-            return np.arange(block.length)
-        if block.start not in self._matches:
-            self._matches[block.start] = np.packbits(np.abs(self._where.of(block)) > 0)
-        return np.flatnonzero(np.unpackbits(self._matches[block.start]).view(bool))
+            return np.arange(chunk.length)
+        if chunk.start not in self._matches:
+            self._matches[chunk.start] = np.packbits(np.abs(self._where.of(chunk)) > 0)
+        return np.flatnonzero(np.unpackbits(self._matches[chunk.start]).view(bool))
 
     def _scan(
-        self, function: Callable[[Block, Places], Value], choose: Callable[[Block], Places]
+        self,
+        function: Callable[[ChunkColumns, Integers], Value],
+        choose: Callable[[ChunkColumns], Integers],
     ) -> Iterator[Value]:
         def visit(record: Record) -> list[Value]:
-            block = Block(self.store, record)
-            places = choose(block)
-            return [function(block, places)] if len(places) else []
+            chunk = ChunkColumns(self.store, record)
+            places = choose(chunk)
+            return [function(chunk, places)] if len(places) else []
 
-        for found in self.store._folder.map(visit, self.store._records.values()):
+        for found in self.store.folder.map(visit, self.store.records.values()):
             yield from found
 
     @cached_property
@@ -95,7 +94,7 @@ class Selection:
         """The chosen members' numbers in order. With a limit, few more than that are ever held."""
         key, limit = self._key or MEMBER, self._limit
 
-        def best(pairs: Sequence[tuple[NDArray[Any], Places]]) -> tuple[NDArray[Any], Places]:
+        def best(pairs: Sequence[tuple[NDArray[Any], Integers]]) -> tuple[NDArray[Any], Integers]:
             keys, members = (np.concatenate(parts) for parts in zip(*pairs, strict=True))
             if limit and len(keys) > 2 * limit:
                 near = ~(keys > np.partition(keys, limit - 1)[limit - 1])

@@ -5,19 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import Array, Integers
 from ...errors import InputError, unknown
 from .selection import Selection
-from .terms import Term
+from .terms import ChunkColumns, Term
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Array = NDArray[np.float64]
 Bins = int | Sequence[float] | None
 
 _MOST_GROUPS = 100_000
@@ -116,8 +117,8 @@ def summarise(
 def bands(selection: Selection, name: str, quantiles: Sequence[float]) -> pd.DataFrame:
     import pandas as pd
 
-    levels, outputs = _levels(quantiles), selection.store._layout.outputs
-    series = [output for output, spec in outputs.items() if "time" in spec.dims]
+    levels, outputs = _levels(quantiles), selection.store.layout.outputs
+    series = [output for output, spec in outputs.items() if spec.is_series]
     if name not in series:
         none = "the store has no series; re-simulate its members, or add a series() to [outputs]"
         raise InputError(unknown("series", name, series) if series else none, "bands")
@@ -129,9 +130,13 @@ def bands(selection: Selection, name: str, quantiles: Sequence[float]) -> pd.Dat
     for first in range(0, len(labels), width):
         cells, filled = slice(first, first + width), 0
         used = slab[: len(labels[cells])]
-        for part in selection.scan(lambda b, at, c=cells: b[name].reshape(b.length, -1)[at, c]):  # type: ignore[misc]
+        for part in selection.scan(partial(_columns_of, name, cells)):
             used[:, filled : filled + len(part)] = part.T
             filled += len(part)
         statistics += [_statistics(values, levels) for values in used]
     rows = [[*which, *numbers] for which, numbers in zip(labels, statistics, strict=True)]
     return pd.DataFrame(rows, columns=[*outputs[name].dims, *_titles(levels)])
+
+
+def _columns_of(name: str, cells: slice, chunk: ChunkColumns, places: Integers) -> Array:
+    return chunk[name].reshape(chunk.length, -1)[places, cells]

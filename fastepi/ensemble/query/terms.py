@@ -1,54 +1,99 @@
-"""Expressions in a store's variables, evaluated a chunk at a time."""
+"""Expressions in a store's variables, for queries and probabilities, a chunk at a time."""
 
 from __future__ import annotations
 
-import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.arrays import Array, Mask
 from ...errors import InputError, unknown
-from ...expressions.graph import build, evaluate, replace, sym, symbols, walk
+from ...expressions.graph import Expr, build, evaluate, replace, sym, symbols, walk
 from ...expressions.parser import parse
+from ...model.strata.dimensions import element_name
+from ...outputs.spec import Cell, Coords, OutputSpec
 from ...store.chunks import Record
-
-if TYPE_CHECKING:
-    from ..stored import Store
+from ...store.layout import STATUS, Layout
+from ...store.reader import StoreReader
+from ...study.spec import StudySpec
 
 _LABEL = re.compile(r"""\s*"[^"]*"\s*|\s*'[^']*'\s*|[^,]+""")
 _INDEXED = re.compile(r"([^\W\d]\w*)\s*\[([^\[\]]*)\]")
 
 
-class Block:
+class ChunkColumns:
     """The finished members of one chunk. A variable is read when it is first asked for."""
 
-    def __init__(self, store: Store, record: Record) -> None:
+    def __init__(self, store: StoreReader, record: Record) -> None:
         self._store, self._record = store, record
-        self.start, self.length = record.chunk * store._chunk_members, record.members
+        self.start, self.length = record.chunk * store.chunk_members, record.members
         self._read: dict[str, NDArray[Any]] = {}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name == "member":
             return np.arange(self.start, self.start + self.length)
         if name not in self._read:
-            column = self._store._chunks.read(name, self._record.chunk, self._record)
+            column = self._store.chunks.read(name, self._record.chunk, self._record)
             self._read[name] = column[: self.length]
         return self._read[name]
 
 
 @dataclass(frozen=True)
 class Term:
-    """One number for each member."""
+    """A value for each member: one number, or an array over `coords`."""
 
     name: str
-    of: Callable[[Block], NDArray[Any]]
+    of: Callable[[ChunkColumns], NDArray[Any]]
     dtype: str = "f8"
+    coords: Coords = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """What a user wrote, with the term that each of its names stands for."""
+
+    text: str
+    expr: Expr
+    terms: Mapping[str, Term]
+    tested: Collection[
+        str
+    ]  # names that stand only in finite(), which is defined where they are not
+
+    @cached_property
+    def spec(self) -> OutputSpec:
+        """It ranges over every dimension that its terms leave open."""
+        coords: dict[str, Sequence[Any]] = {}
+        for name in sorted(self.terms, key=lambda name: (-len(self.terms[name].coords), name)):
+            coords |= self.terms[name].coords
+        return OutputSpec(self.text, coords)
+
+    def of(self, chunk: ChunkColumns) -> Array:
+        values = {name: self._aligned(term, chunk) for name, term in self.terms.items()}
+        return np.broadcast_to(evaluate([self.expr], values)[0], (chunk.length, *self.spec.shape))
+
+    def is_known(self, chunk: ChunkColumns) -> Mask:
+        """Where the member succeeded, and nothing that the value rests on is NaN."""
+        known = (chunk[STATUS] == 0).reshape(-1, *(1 for _ in self.spec.dims))
+        for name, term in self.terms.items():
+            if name not in self.tested:
+                known = known & ~np.isnan(self._aligned(term, chunk))
+        return np.broadcast_to(known, (chunk.length, *self.spec.shape))
+
+    def _aligned(self, term: Term, chunk: ChunkColumns) -> Array:
+        """A term's values with an axis for each of the expression's dimensions."""
+        dims, own = self.spec.dims, list(term.coords)
+        order = (1 + own.index(dim) for dim in dims if dim in own)
+        lacking = [1 + place for place, dim in enumerate(dims) if dim not in own]
+        return np.expand_dims(np.asarray(term.of(chunk), float).transpose(0, *order), lacking)
+
+
+MEMBER = Term("member", lambda chunk: chunk["member"], "i8")
 
 
 def listed(given: str | Sequence[str]) -> list[str]:
@@ -66,116 +111,122 @@ def listed(given: str | Sequence[str]) -> list[str]:
 
 
 class Vocabulary:
-    """The names that a query can use."""
+    """The names in a study's store: its variables, `member`, and the parameters that are fixed.
 
-    def __init__(self, store: Store) -> None:
-        self._store, self._variables = store, store._layout.variables
+    `study` is asked for only if a name is none of the variables.
+    """
+
+    def __init__(self, layout: Layout, study: Callable[[], StudySpec]) -> None:
+        self._layout, self._variables, self._study = layout, layout.variables, study
 
     def usual_columns(self) -> list[str]:
         """Everything but series."""
-        return ["member", *(n for n, spec in self._variables.items() if "time" not in spec.dims)]
+        return ["member", *(name for name, spec in self._variables.items() if not spec.is_series)]
 
     def columns(self, text: str) -> list[Term]:
         """A variable with further dimensions gives a column for each of its cells."""
         text = unicodedata.normalize("NFC", text.strip())
         indexed = _INDEXED.fullmatch(text)
         name, labels = (indexed[1], _labels(indexed[2])) if indexed else (text, [])
-        if name in self._variables and len(labels) < len(self._variables[name].dims):
-            rest = list(self._variables[name].coords.values())[len(labels) :]
-            return [self._cell(name, [*labels, *map(str, c)]) for c in itertools.product(*rest)]
+        if (spec := self._variables.get(name)) and len(labels) < len(spec.dims):
+            chosen = spec.cell(dict(zip(spec.dims, labels, strict=False))).places
+            return [
+                _term_of(Cell(spec, {**chosen, **rest.places})) for rest in spec.cells(whole=chosen)
+            ]
         return [self.term(text)]
 
     def term(self, text: str) -> Term:
+        """One number for each member."""
         if not isinstance(text, str):
             raise InputError(f"expected an expression as text, got {text!r}")
         text = unicodedata.normalize("NFC", text.strip())
         if text == "member" or text in self._variables:
-            return self._named(text)
-        indexed: dict[str, re.Match[str]] = {}
+            return self._named(text, [], one_number=True)
+        return Term(text, self.expression(text, one_number=True).of)
 
-        def stand_in(match: re.Match[str]) -> str:
-            # Of the same length where it can be, so that a message counts columns rightly.
-            name = re.sub(r"\W", "_", match[0])
-            while name in text or (name in indexed and indexed[name][0] != match[0]):
-                name += "_"
-            indexed[name] = match
-            return name
-
-        try:
-            expr = parse(_INDEXED.sub(stand_in, text), calls=["finite"])
-        except InputError as error:
-            cause = error.cause
-            for name in sorted(indexed, key=len, reverse=True):
-                cause = cause.replace(name, indexed[name][0])
-            raise InputError(cause) from None
+    def expression(self, text: str, one_number: bool = False) -> Expression:
+        """Unless `one_number`, a name may leave its dimensions open, or give only its strata."""
+        written, indexed = _parse(unicodedata.normalize("NFC", text))
+        expr = written
         while call := next((part for part in walk([expr]) if part.op == "call"), None):
             if len(call.args) != 1:
                 raise InputError(f"finite takes 1 argument, not {len(call.args)}")
             (expr,) = replace([expr], {call: build("abs", call.args[0]) < np.inf}, simplify=False)
-        used = {
-            name: self._indexed(indexed[name]) if name in indexed else self._named(name)
-            for name in symbols(expr)
+        terms = {
+            symbol: self._named(*indexed.get(symbol, (symbol, [])), one_number)
+            for symbol in symbols(expr)
         }
+        bare = {
+            part.value for part in walk([written], lambda f: f.op == "call") if part.op == "sym"
+        }
+        return Expression(text, expr, terms, terms.keys() - bare)
 
-        def compute(block: Block) -> NDArray[Any]:
-            values = {name: np.asarray(term.of(block), float) for name, term in used.items()}
-            return np.broadcast_to(evaluate([expr], values)[0], block.length)
-
-        return Term(text, compute)
-
-    def _indexed(self, match: re.Match[str]) -> Term:
-        name, labels = match[1], _labels(match[2])
-        whole = f"{name}[{','.join(labels)}]"
-        if whole not in self._variables and name in self._variables:
-            return self._cell(name, labels)
-        return self._named(whole)
-
-    def _named(self, name: str) -> Term:
-        if name == "member":
-            return Term(name, lambda block: block[name], "i8")
+    def _named(self, name: str, labels: list[str], one_number: bool) -> Term:
+        whole = element_name(name, labels)
+        if whole == "member":
+            return MEMBER
+        if whole in self._variables:
+            return _term_of(_cell(self._variables[whole], [], one_number))
         if name in self._variables:
-            return self._cell(name, [])
-        if name in self._constants:
-            return Term(name, lambda block: np.full(block.length, self._constants[name]))
-        raise InputError(unknown("column", name, ["member", *self._variables]))
-
-    def _cell(self, name: str, labels: list[str]) -> Term:
-        coords = self._variables[name].coords
-        if len(labels) != len(coords):
-            example = ",".join(str(known[-1]) for known in coords.values())
-            raise InputError(
-                f"{name!r} has a value for each {' and '.join(coords)}; "
-                f"choose one, as in {name}[{example}]"
-                if coords
-                else f"{name!r} is a single number, and takes no [...]"
-            )
-        index: Any = (slice(None), *map(self._position, coords, labels))
-        title = f"{name}[{','.join(labels)}]" if labels else name
-        return Term(title, lambda block: block[name][index], "u1" if name == "status" else "f8")
-
-    def _position(self, dim: str, label: str) -> int:
-        known = self._positions[dim]
-        if label not in known and dim == "time":
-            raise InputError(f"the store has days 0 to {len(known) - 1}, and no day {label}")
-        if label not in known:
-            raise InputError(unknown(dim, label, known))
-        return known[label]
-
-    @cached_property
-    def _positions(self) -> dict[str, dict[str, int]]:
-        dimensions = self._store._layout.dimensions.items()
-        return {dim: {str(label): i for i, label in enumerate(known)} for dim, known in dimensions}
+            return _term_of(_cell(self._variables[name], labels, one_number))
+        if whole in self._constants:
+            return Term(whole, lambda chunk: np.full(chunk.length, self._constants[whole]))
+        raise InputError(unknown("column", whole, ["member", *self._variables]))
 
     @cached_property
     def _constants(self) -> dict[str, float]:
         """The parameters that all members share."""
-        model, varied = self._store.study.model, self._store.parameters
-        model = model._varying(varied)
+        varied = self._layout.parameters
+        model = self._study().model.varying(varied)
         return {
             name: value
             for name, value in model.parameters.items()
-            if set(symbols(*model._expand(sym(name)))).isdisjoint(varied)
+            if set(symbols(*model.expand(sym(name)))).isdisjoint(varied)
         }
+
+
+def _parse(text: str) -> tuple[Expr, dict[str, tuple[str, list[str]]]]:
+    """The expression, and the name and labels behind each symbol that stands for `name[...]`.
+
+    A scenario's label is free text, which the model's own subscripts are not.
+    """
+    matches: dict[str, re.Match[str]] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        # Of the same length where it can be, so that a message counts columns rightly.
+        symbol = re.sub(r"\W", "_", match[0])
+        while symbol in text or (symbol in matches and matches[symbol][0] != match[0]):
+            symbol += "_"
+        matches[symbol] = match
+        return symbol
+
+    try:
+        expr = parse(_INDEXED.sub(stand_in, text), calls=["finite"])
+    except InputError as error:
+        cause = error.cause
+        for symbol in sorted(matches, key=len, reverse=True):
+            cause = cause.replace(symbol, matches[symbol][0])
+        raise InputError(cause) from None
+    return expr, {symbol: (match[1], _labels(match[2])) for symbol, match in matches.items()}
+
+
+def _cell(spec: OutputSpec, labels: list[str], one_number: bool) -> Cell:
+    choices = [spec.dims] if one_number else [spec.dims, spec.strata, ()]
+    for dims in choices:
+        if len(labels) == len(dims):
+            return spec.cell(dict(zip(dims, labels, strict=True)))
+    if not spec.dims:
+        raise InputError(f"{spec.name!r} is a single number, and takes no [...]")
+    example = Cell(spec, dict.fromkeys(spec.dims, -1)).name
+    raise InputError(
+        f"{spec.name!r} has a value for each {' and '.join(spec.dims)}; choose one, as in {example}"
+    )
+
+
+def _term_of(cell: Cell) -> Term:
+    name = cell.output.name
+    dtype = "u1" if name == STATUS else "f8"
+    return Term(cell.name, lambda chunk: cell.of(chunk[name]), dtype, cell.coords)
 
 
 def _labels(text: str) -> list[str]:

@@ -33,17 +33,17 @@ def _remote_call() -> Callable[..., tuple[str, Any]]:
     """A nested function travels by value, so it runs where fastepi is absent or different."""
 
     def call(version: str, function: str, *arguments: Any) -> tuple[str, Any]:
-        from importlib import import_module
-
         try:
-            found = import_module("fastepi").__version__
+            from ..._version import __version__ as found
         except ImportError as error:
             return "refused", f"cannot import fastepi ({error})"
         if found != version:
             return "refused", f"has fastepi version {found}, but this is version {version}"
-        answer: tuple[str, Any]
-        answer = import_module("fastepi.ensemble.run.worker").answer(function, *arguments)
-        return answer
+        try:
+            from .worker import answer
+        except ImportError as error:
+            return "refused", f"has another build of fastepi {found} ({error})"
+        return answer(function, *arguments)
 
     return call
 
@@ -97,7 +97,7 @@ class Cluster:
                     batch = list(islice(waiting, limit - len(in_flight)))
                     tasks = [(*common, chunk, kept and asdict(kept)) for chunk, kept in batch]
                     keys = [f"fastepi-{run}-{chunk}" for chunk, _ in batch]
-                    for future in self._submit(tasks, keys) if batch else ():
+                    for future in self._submit(tasks, keys):
                         in_flight[future.key] = future
                         future.add_done_callback(finished.put)
                 if not in_flight:
@@ -118,6 +118,8 @@ class Cluster:
                     self._client.cancel(list(in_flight.values()))
 
     def _submit(self, tasks: list[tuple[Any, ...]], keys: list[str]) -> Any:
+        if not tasks:
+            return []
         return self._client.map(self._call, *zip(*tasks, strict=True), key=keys)
 
     def _limit(self) -> int:

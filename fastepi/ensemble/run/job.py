@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...store.chunks import Chunks, Record
 from ...store.layout import STATUS
-from ...study.spec import Study
+from ...study.spec import StudySpec
 
 # A kernel cannot be interrupted, so members go to it in pieces of about this long.
 _PIECE_SECONDS = 0.04
@@ -21,11 +21,11 @@ _PIECE_BYTES = 2**21
 
 
 class Job:
-    """With `rows_stored`, a member's parameters are read from the store and not from the design."""
+    """What the chunks of one run share. A `listed` design's rows are read from the store."""
 
-    def __init__(self, study: Study, chunks: Chunks, rows_stored: bool) -> None:
-        self.design, self.evaluator = study._design, study._evaluator
-        self.chunks, self.layout, self.rows_stored = chunks, chunks.layout, rows_stored
+    def __init__(self, study: StudySpec, chunks: Chunks) -> None:
+        self.design, self.evaluator = study.design, study.evaluator
+        self.chunks, self.layout = chunks, chunks.layout
         self._largest = min(_LARGEST_PIECE, max(_PIECE_BYTES // self.layout.member_bytes, 16))
         self.piece = min(_FIRST_PIECE, self._largest)
         # Fresh memory costs a series as much as writing it, so chunks pass their buffers on.
@@ -52,14 +52,15 @@ class ChunkWork:
     def __init__(self, job: Job, chunk: int, kept: Record | None) -> None:
         self._job, self._chunk = job, chunk
         layout, span = job.layout, job.layout.span(chunk)
-        self._given = layout.parameters if job.rows_stored else ()
+        self._given = layout.parameters if job.design.listed else ()
         self._columns = job.buffers()
         for name in layout.variables if kept else self._given:
             job.chunks.read(name, chunk, kept, into=self._columns[name])
         self._next, self._end = kept.members if kept else 0, len(span)
+        self._first_member = span.start
         self._unfinished = self._end - self._next
         self._lock = threading.Lock()
-        if not job.rows_stored:
+        if not job.design.listed:
             rows = job.design.rows(span.start + self._next, span.stop)
             for name, column in zip(layout.parameters, rows.T, strict=True):
                 self._columns[name][self._next : self._end] = column
@@ -80,7 +81,7 @@ class ChunkWork:
         for place, name in enumerate(job.layout.parameters):
             rows[:, place] = columns[name][start:stop]
         began = time.perf_counter()
-        batch = job.evaluator(rows)
+        batch = job.evaluator(rows, self._first_member + np.arange(start, stop))
         job.pace(len(rows), time.perf_counter() - began)
         for name, values in (batch.values | {STATUS: batch.status}).items():
             piece = columns[name][start:stop]

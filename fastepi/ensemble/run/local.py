@@ -8,7 +8,7 @@ from ...store.chunks import Record
 from .job import ChunkWork, Job
 
 
-class _Crew:
+class _ChunkScheduler:
     """A task computes the next chunk. With none left to begin, it helps to finish the others."""
 
     def __init__(
@@ -88,7 +88,7 @@ def run_locally(
     from dask import system, threaded
 
     threads = workers or system.CPU_COUNT
-    crew, pool = _Crew(job, pending, done), ThreadPoolExecutor(threads, "fastepi")
+    crew, pool = _ChunkScheduler(job, pending, done), ThreadPoolExecutor(threads, "fastepi")
     graph = {("chunk", number): (crew.task,) for number in range(max(len(pending), threads))}
     try:
         threaded.get(graph, list(graph), pool=pool)

@@ -8,41 +8,52 @@ from pathlib import Path
 from typing import Any
 
 from ... import _version
+from ...common.arrays import Array
 from ...errors import InputError, warn
 from ...store.folder import Folder, LocalFolder
-from ...store.header import Header, NotAStoreError, is_fit_name, is_vacant, read_header
+from ...store.header import (
+    Header,
+    NotAStoreError,
+    Provenance,
+    StudyRecord,
+    is_fit_name,
+    is_vacant,
+    read_header,
+)
 from ...store.layout import MEMBER_BYTES, STATUS, Layout, choose_chunk_members
-from ...study.identity import design_of, difference, essence, record_study, same_rows, store_id
-from ...study.spec import Study
-from .calibration import solver_error
+from ...study.identity import difference, identity, same_rows, store_id
+from ...study.spec import ENSEMBLE, StudySpec
 
-FIRST_MEMBERS = 2
+_FIRST_MEMBERS = 2
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "numcodecs", "dask", "zarr", "SALib")
 _OR_REPLACE = "choose another store, or replace it with --overwrite"
 
 
 @dataclass(frozen=True)
 class Plan:
-    study: Study  # the one asked for, or the same at the store's greater length
+    study: StudySpec  # the one asked for, or the same at the store's greater length
     layout: Layout
-    record: dict[str, Any]
+    record: StudyRecord
     existing: Header | None  # the store to carry on with
 
-    def header(self) -> Header:
-        if self.existing:
-            # A study that was lengthened in memory no longer says where its values came from.
-            stored = self.existing.details
-            origin = {k: v for k, v in stored["study"].items() if k in ("model", "preset", "set")}
-            record = self.record | {"study": origin | self.record["study"]}
-            return Header(self.layout, self.existing.id, {**stored, **record})
-        study = self.study
-        details = self.record | {
-            "versions": current_versions(),
-            "rtol": study._evaluator.rtol,
-            "solver_error": solver_error(study, self.layout.member_bytes),
-            "first_members": _first_members(study).tolist(),
-        }
-        return Header(self.layout, store_id(self.record, self.layout.chunk_members), details)
+    def continued_header(self) -> Header:
+        assert self.existing
+        stored = self.existing.provenance
+        # A study that was lengthened in memory no longer says where its values came from.
+        origin = {k: v for k, v in stored.record.study.items() if k in ("model", "preset", "set")}
+        record = replace(self.record, study=origin | self.record.study)
+        return Header(self.layout, self.existing.id, replace(stored, record=record))
+
+    def new_header(self, solver_error: dict[str, Any]) -> Header:
+        provenance = Provenance(
+            self.record,
+            current_versions(),
+            self.study.evaluator.rtol,
+            solver_error,
+            _first_members(self.study).tolist(),
+            self.study.draws_of_fit,
+        )
+        return Header(self.layout, store_id(self.record, self.layout.chunk_members), provenance)
 
 
 def current_versions() -> dict[str, str]:
@@ -50,12 +61,12 @@ def current_versions() -> dict[str, str]:
     return own | {name: version(name) for name in _LIBRARIES}
 
 
-def _first_members(study: Study) -> Any:
-    return study._design.rows(0, min(FIRST_MEMBERS, study._design.members))
+def _first_members(study: StudySpec) -> Array:
+    return study.design.rows(0, min(_FIRST_MEMBERS, study.design.members))
 
 
-def make_plan(study: Study, folder: Folder, overwrite: bool) -> Plan:
-    record, layout = record_study(study), _layout(study)
+def make_plan(study: StudySpec, folder: Folder, overwrite: bool) -> Plan:
+    record, layout = study.record(), _layout(study)
     if is_vacant(folder):
         return Plan(study, layout, record, None)
     if overwrite:
@@ -65,63 +76,64 @@ def make_plan(study: Study, folder: Folder, overwrite: bool) -> Plan:
         existing = read_header(folder)
     except NotAStoreError as error:
         raise InputError(f"{error.cause}; {_OR_REPLACE}", error.place, error.file) from None
-    place = difference(essence(existing.details), essence(record))
+    place = difference(identity(existing.provenance.record), identity(record))
     if place or _shapes(existing.layout) != _shapes(layout):
         cause = f"the store holds a different study (it differs in {place or 'its variables'})"
         raise InputError(f"{cause}; {_OR_REPLACE}", file=folder.name)
     if existing.layout.members > layout.members:
-        study = _lengthened(study, design_of(existing.details)["n"], folder)
-        record = record_study(study)
-    return Plan(study, replace(existing.layout, members=study._design.members), record, existing)
+        study = _lengthened(study, existing.layout.members, folder)
+        record = study.record()
+    return Plan(study, replace(existing.layout, members=study.design.members), record, existing)
 
 
-def _shapes(layout: Layout) -> Any:
+def _shapes(layout: Layout) -> dict[str, list[tuple[str, list[Any]]]]:
     return {
         name: [(dim, list(labels)) for dim, labels in spec.coords.items()]
         for name, spec in layout.variables.items()
     }
 
 
-def _lengthened(study: Study, n: int, folder: Folder) -> Study:
-    design = study._table("design")
-    if design.get("until") is None:
+def _lengthened(study: StudySpec, members: int, folder: Folder) -> StudySpec:
+    design = study.design
+    if design.until is None:
+        n, asked = members // design.block, design.members // design.block
         raise InputError(
-            f"the store already holds this study with n = {n}, more than the {design['n']} asked "
+            f"the store already holds this study with n = {n}, more than the {asked} asked "
             f"for, and is left as it is; set n = {n} to use it, {_OR_REPLACE}",
             file=folder.name,
         )
-    cap = {"max_n": max(design["max_n"], n)} if design.get("max_n") else {}
-    return study._changed(design=design | {"n": n} | cap)
+    return study.changed(design=design.grown(study.table(ENSEMBLE), members))
 
 
-def _layout(study: Study) -> Layout:
-    design = study._design
-    layout = Layout(design.members, 1, design.names, study._evaluator.specs)
+def _layout(study: StudySpec) -> Layout:
+    design = study.design
+    layout = Layout(design.members, 1, design.names, study.evaluator.specs)
     for name in [*layout.variables, *layout.dimensions]:
         if not is_fit_name(name):
             raise InputError(f"{name!r} cannot name a variable of a store; choose another name")
-    for name in layout.dimensions.keys() & {"member", *layout.variables}:
-        raise InputError(f"{name!r} names both a dimension and a variable; rename one", "[outputs]")
+    for name in layout.dimensions:
+        if name == "member" or name in layout.variables:
+            cause = f"{name!r} names both a dimension and a variable; rename one"
+            raise InputError(cause, "[outputs]")
     if layout.member_bytes > MEMBER_BYTES:
         cause = f"one member would store {size_text(layout.member_bytes)}"
         raise InputError(f"{cause}, over the limit of {size_text(MEMBER_BYTES)}", "[outputs]")
     state_days = len(study.model.states) * (study.days or 0)
     state_days *= len(layout.dimensions.get("scenario", [None]))
-    chunk = choose_chunk_members(layout, state_days, may_grow=design.kind == "sobol")
+    chunk = choose_chunk_members(layout, state_days, may_grow=design.extendable)
     return replace(layout, chunk_members=chunk)
 
 
-def _require_expendable(study: Study, folder: Folder) -> None:
+def _require_expendable(study: StudySpec, folder: Folder) -> None:
     """A slip such as `-o . --overwrite` must not cost the user their work."""
     if not isinstance(folder, LocalFolder):
         return
-    table = study._table("design").get("file")
     precious = {
         "the working directory": Path.cwd(),
         "the home directory": Path("~").expanduser(),
-        "the study file": study._path,
-        "the model file": study.model._file,
-        "the design's table": table and study._folder / table,
+        "the study file": study.path,
+        "the model file": study.model.file,
+        "the design's table": study.design.file,
     }
     for what, path in precious.items():
         if path and Path(path).exists() and Path(path).resolve().is_relative_to(folder.path):
@@ -160,16 +172,16 @@ def _ignores_case(folder: LocalFolder) -> bool:
 def require_same_software(plan: Plan, folder: Folder) -> None:
     """Before members are added to a store that other versions may have begun."""
     assert plan.existing
-    then, now = plan.existing.details["versions"], current_versions()
+    then, now = plan.existing.provenance.versions, current_versions()
     changed = [
         name for name in ("fastepi", "numpy", "scipy", "numba") if then.get(name) != now[name]
     ]
     listed = ", ".join(f"{name} {then.get(name)} (now {now[name]})" for name in changed)
-    if not same_rows(plan.existing.details["first_members"], _first_members(plan.study)):
-        cause = f"the design no longer gives the stored members; the store was begun with {listed}"
-        raise InputError(
-            f"{cause if listed else cause.split(';')[0]}; {_OR_REPLACE}", file=folder.name
-        )
+    if not same_rows(plan.existing.provenance.first_members, _first_members(plan.study)):
+        cause = "the design no longer gives the stored members"
+        if changed:
+            cause += f"; the store was begun with {listed}"
+        raise InputError(f"{cause}; {_OR_REPLACE}", file=folder.name)
     if changed:
         warn(f"{folder.name} was begun with {listed}, so new members may round differently")
 

@@ -5,21 +5,26 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from os import fspath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ...common.files import PARTIAL
 from ...errors import FastepiError, InputError, warn
 from ...store.chunks import Chunks, Record, Survey
-from ...store.folder import PARTIAL, Folder, LocalFolder, open_folder
+from ...store.folder import Folder, LocalFolder, open_folder
 from ...store.header import ROOT, Header, write_header
 from ...store.layout import LOCK, RECORDS, STATUS
 from ...store.lock import locked
-from ...study.identity import has_table
-from ...study.spec import Study
-from ..stored import Store, StorePath
+from ...store.reader import StorePath
+from ...study.spec import StudySpec
+from ..stored import StoredEnsemble
 from . import planning
+from .calibration import solver_error
 from .job import Job
 from .local import run_locally
 from .planning import Plan
+
+if TYPE_CHECKING:
+    from .cluster import Cluster
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class RunOptions:
     progress: Callable[[str, int, int], None] | None = None  # what, how much is done, of how much
 
 
-def run_ensemble(study: Study, path: StorePath, options: RunOptions) -> Store:
+def run_ensemble(study: StudySpec, path: StorePath, options: RunOptions) -> StoredEnsemble:
     """Return the complete store. It is longer than the study if `until` has extended it before."""
     workers = options.workers
     if workers is not None and not (hasattr(workers, "__index__") and workers >= 1):
@@ -54,8 +59,8 @@ def run_ensemble(study: Study, path: StorePath, options: RunOptions) -> Store:
             return _run(plan, folder, cluster, options)
     except OSError as error:
         if error.errno in (errno.EROFS, errno.EACCES, errno.EPERM) and plan.existing:
-            store = Store._after_run(folder, plan.header(), plan.study, None)
-            if store._verified().completed == store.members and not store._verified().damage:
+            store = _stored(folder, plan.continued_header(), plan.study, None)
+            if store.verified().completed == store.members and not store.verified().damage:
                 return store
         raise FastepiError(
             f"{folder.name}: cannot be written: {error.strerror or error}. Finished members are "
@@ -63,10 +68,14 @@ def run_ensemble(study: Study, path: StorePath, options: RunOptions) -> Store:
         ) from error
 
 
-def _run(plan: Plan, folder: Folder, cluster: Any, options: RunOptions) -> Store:
+def _run(
+    plan: Plan, folder: Folder, cluster: "Cluster | None", options: RunOptions
+) -> StoredEnsemble:
     layout, progress = plan.layout, options.progress or (lambda what, done, total: None)
     planning.require_distinct_files(folder, layout)
-    survey = Chunks(folder, plan.header()).survey(verify=True) if plan.existing else Survey({}, [])
+    survey = Survey({}, [])
+    if plan.existing:
+        survey = Chunks(folder, plan.continued_header()).survey(verify=True)
     records, completed = dict(survey.records), survey.completed
     pending = {
         chunk: records.get(chunk)
@@ -83,15 +92,18 @@ def _run(plan: Plan, folder: Folder, cluster: Any, options: RunOptions) -> Store
         warn(f"{folder.name}: repairing {len(survey.damage):,} damaged chunk(s), found at {places}")
     progress("members", completed, layout.members)
 
-    header = plan.header()
-    if not plan.existing:
+    if plan.existing:
+        header = plan.continued_header()
+    else:
+        # The kernel is first compiled here, before anything in the folder is touched.
+        header = plan.new_header(solver_error(plan.study, layout.member_bytes))
         _clear(folder)
     write_header(folder, header)
-    job = Job(plan.study, Chunks(folder, header), rows_stored=has_table(plan.record))
+    job = Job(plan.study, Chunks(folder, header))
     for chunk in pending.keys() & {int(n) for n in folder.names(RECORDS) if n.isdecimal()}:
         if chunk not in records:
             folder.remove(f"{RECORDS}/{chunk}")
-    if job.rows_stored:
+    if job.design.listed:
         _write_table(job, list(pending))
 
     def done(record: Record) -> None:
@@ -106,7 +118,15 @@ def _run(plan: Plan, folder: Folder, cluster: Any, options: RunOptions) -> Store
     elif pending:
         run_locally(job, pending, done, options.workers)
     _remove_partial_files(folder, header)
-    return Store._after_run(folder, header, plan.study, Survey(dict(sorted(records.items())), []))
+    return _stored(folder, header, plan.study, Survey(dict(sorted(records.items())), []))
+
+
+def _stored(
+    folder: Folder, header: Header, study: StudySpec, survey: Survey | None
+) -> StoredEnsemble:
+    store = StoredEnsemble(folder, header, survey)
+    store.study = study  # spares rebuilding it
+    return store
 
 
 def _clear(folder: Folder) -> None:

@@ -13,7 +13,8 @@ from ...errors import FastepiError
 from ...store.chunks import Chunks, Record
 from ...store.folder import open_folder
 from ...store.header import NotAStoreError, read_header
-from ...study.identity import has_table, rebuild_study, same_rows
+from ...study.identity import same_rows
+from ...study.spec import StudySpec
 from .job import ChunkWork, Job
 
 _lock = threading.Lock()
@@ -59,11 +60,13 @@ def _job(address: str, store_id: str, members: int) -> Job:
         raise _unseen(address) from None
     if (header.id, header.layout.members) != (store_id, members):
         raise _unseen(address)
-    first = np.array(header.details["first_members"])
-    study = rebuild_study(header.details, header.layout.parameters, list(first.T))
-    if not same_rows(first.tolist(), study._design.rows(0, len(first))):
+    # A listed design's later rows come from the store, chunk by chunk.
+    first = header.provenance.first_members
+    columns = dict(zip(header.layout.parameters, np.array(first).T, strict=True))
+    study = StudySpec.from_store(header.provenance, columns.__getitem__)
+    if not same_rows(first, study.design.rows(0, len(first))):
         raise _UnfitError("generates other members from this design; check its NumPy and SciPy")
-    return Job(study, Chunks(folder, header), rows_stored=has_table(header.details))
+    return Job(study, Chunks(folder, header))
 
 
 def _run_chunk(

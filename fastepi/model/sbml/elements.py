@@ -17,7 +17,7 @@ _TAKEN = (*RESERVED, "time")  # results have a `time` coordinate
 
 
 def read_network(model: Any) -> Network:
-    return _Reader(model).read()
+    return _NetworkReader(model).read()
 
 
 def _references(reaction: Any) -> Iterator[tuple[Any, float]]:
@@ -33,7 +33,7 @@ def _is_name(text: str) -> bool:
     return text.isidentifier()
 
 
-class _Reader:
+class _NetworkReader:
     def __init__(self, model: Any) -> None:
         self.model, self.math = model, MathReader(model, self.rate_of)
         self.exported = "document" in facts_of(model)

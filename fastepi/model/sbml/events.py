@@ -108,7 +108,7 @@ def _number(net: Network, expr: Expr) -> float:
     return float(evaluate([expr], dict.fromkeys(symbols(expr), 0.0))[0])
 
 
-class Timeline:
+class EventSchedule:
     """`stepped` names the parameters that events assign, and that stay parameters."""
 
     def __init__(

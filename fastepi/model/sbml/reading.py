@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common.schema import validate
 from ...errors import InputError, located, warn
-from ..core import Model
+from ..core import ModelCore
 from ..schema import ModelFile
 from .elements import read_network
 from .events import drop_observers
@@ -16,7 +16,7 @@ from .translation import translate
 from .writing import to_sbml
 
 
-def read_sbml(path: Path) -> Model:
+def read_sbml(path: Path) -> ModelCore:
     with located(file=str(path)):
         text = read_xml(path)
         source = parse_sbml(text)
@@ -44,44 +44,44 @@ def _translated(source: Any) -> tuple[dict[str, Any], list[str]]:
     return translate(net), messages
 
 
-def _original(facts: dict[str, Any], path: Path) -> Model | None:
+def _original(facts: dict[str, Any], path: Path) -> ModelCore | None:
     """The model that an export recorded. It counts only if the SBML around it still agrees."""
     document, values, marks = (facts.get(key, {}) for key in ("document", "set", "marks"))
     if not document or not all(isinstance(table, dict) for table in (document, values, marks)):
         return None
     try:
         validate(ModelFile, document)  # refuses `file` keys, which would read other files
-        model = Model._from_document(document, path.stem, str(path)).with_values(values)
+        model = ModelCore(document, path.stem, str(path)).with_values(values)
     except InputError:
         return None
     marked = {
         table: {
             name: dataclasses.replace(value, mark=marks.get(name))
-            for name, value in getattr(model._structure, table).items()
+            for name, value in getattr(model.structure, table).items()
         }
         for table in ("parameters", "states")
     }
-    return model if model.marks == marks else model._with_structure(**marked)
+    return model if model.marks == marks else model.with_structure(**marked)
 
 
-def _with_signs(document: dict[str, Any], path: Path) -> Model:
-    def model_with(signed: Any) -> Model:
+def _with_signs(document: dict[str, Any], path: Path) -> ModelCore:
+    def model_with(signed: Any) -> ModelCore:
         marked = {name: {**entry, "signed": name in signed} for name, entry in states.items()}
-        return Model._from_document({**document, "states": marked}, path.stem, str(path))
+        return ModelCore({**document, "states": marked}, path.stem, str(path))
 
     states = document.get("states", {})
     declared = [name for name, entry in states.items() if entry.get("signed")]
     return model_with(signed_states(model_with(states), declared))
 
 
-def _with_extras(model: Model, original: Model) -> tuple[Model, str]:
+def _with_extras(model: ModelCore, original: ModelCore) -> tuple[ModelCore, str]:
     """`model` with what SBML cannot hold, where that still fits; and the names of the rest."""
     lost = ["dimensions"] if original.dimensions else []
     for key in ("presets", "infected", "show"):
-        if key in original._document:
-            document = {**model._document, key: original._document[key]}
+        if key in original.document:
+            document = {**model.document, key: original.document[key]}
             try:
-                model = Model._from_document(document, model.name, model._file)
+                model = ModelCore(document, model.name, model.file)
             except InputError:
                 lost.append(key)
     return model, " and ".join(lost)

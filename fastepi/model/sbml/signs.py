@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 
 from ...expressions.graph import ZERO, Expr, evaluate
-from ..core import Model
+from ..core import ModelCore
 
 _SAMPLES = 256
 
 
-def signed_states(model: Model, declared: Collection[str]) -> set[str]:
+def signed_states(model: ModelCore, declared: Collection[str]) -> set[str]:
     """Those `declared`, and any that starts below zero or that a rate or event takes past it.
 
     Rates are tried at the file's parameters, with the other states spread over many magnitudes.
@@ -21,14 +21,14 @@ def signed_states(model: Model, declared: Collection[str]) -> set[str]:
     signed = {*declared, *(name for name, value in start.items() if value < 0)}
     times = np.append(0.0, 10 ** random.uniform(-1, 4, _SAMPLES - 1))
     assigned: dict[str, list[Expr]] = {name: [] for name in start}
-    for event in model._structure.events.values():
+    for event in model.structure.events.values():
         for name, value in event.assignments.items():
-            assigned[name] += model._expand(value)
-    movers = [n for n in start if model._derivatives[n] is not ZERO or assigned[n]]
+            assigned[name] += model.expand(value)
+    movers = [n for n in start if model.derivatives[n] is not ZERO or assigned[n]]
     sizes = {name: scale * 10 ** random.uniform(-9, 0.3, _SAMPLES) for name in movers}
     flips = {name: random.choice([-1.0, 1.0], _SAMPLES) for name in movers}
     while True:
-        point = {**model._inputs, **start, "t": times}
+        point = {**model.inputs, **start, "t": times}
         point |= {n: size * flips[n] if n in signed else size for n, size in sizes.items()}
         falling = {
             name
@@ -36,7 +36,7 @@ def signed_states(model: Model, declared: Collection[str]) -> set[str]:
             if name not in signed
             and any(
                 np.any(value < 0)
-                for value in evaluate([model._derivatives[name]], point | {name: 0.0})
+                for value in evaluate([model.derivatives[name]], point | {name: 0.0})
                 + evaluate(assigned[name], point)
             )
         }

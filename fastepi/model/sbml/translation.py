@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...expressions.graph import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
 from ...expressions.text import to_text
 from ..stepping import MARK, NOW
-from .events import Timeline, schedule
+from .events import EventSchedule, schedule
 from .names import Names
 from .network import Network
 
@@ -28,7 +28,7 @@ def translate(net: Network) -> dict[str, Any]:
     written = net.written_out(varying)
     found = schedule(net, written, changing)
     stepped = [name for name in net.targets() if name not in net.states]
-    timeline = Timeline(net, found, written, stepped)
+    timeline = EventSchedule(net, found, written, stepped)
     jumps = timeline.jumps()
     now = {sym(name): sym(net.names.fresh(name + NOW)) for name in stepped}
     text = _Text(net.names)

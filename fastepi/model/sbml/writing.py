@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ...expressions.graph import (
@@ -24,13 +24,10 @@ from ...expressions.graph import (
     walk,
 )
 from ...expressions.lines import CORNERS, crossing, gaps, lines
-from ..core import Model
+from ..core import ModelCore
 from ..structure import Event, Flow, Value
 from .math_writing import mathml
 from .names import CORE, OURS, XHTML, Names, as_id, is_id
-
-if TYPE_CHECKING:
-    from ..loading import ModelSource
 
 _LISTS = (
     "UnitDefinitions", "Compartments", "Species", "Parameters", "InitialAssignments", "Rules",
@@ -39,12 +36,10 @@ _LISTS = (
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def to_sbml(model: ModelSource) -> str:
+def to_sbml(model: ModelCore) -> str:
     """The model, at the values in force, as the text of an SBML file."""
-    from ..loading import load_model
-
     root = Element("sbml", xmlns=CORE, level="3", version="2")
-    root.append(_Writer(load_model(model)).element())
+    root.append(_SbmlWriter(model).element())
     indent(root)
     text = _NOT_XML.sub(" ", tostring(root, encoding="unicode"))
     # Character references keep the file right whatever encoding it is saved in.
@@ -60,11 +55,11 @@ def _describe(element: Element, about: str = "", **facts: Any) -> None:
         ours.text = json.dumps(facts)
 
 
-class _Writer:
-    def __init__(self, model: Model) -> None:
-        self.model, self.structure = model, model._structure
-        self.names = Names(filter(is_id, model._names))
-        self.ids = {n: n if is_id(n) else self.names.fresh(as_id(n)) for n in model._names}
+class _SbmlWriter:
+    def __init__(self, model: ModelCore) -> None:
+        self.model, self.structure = model, model.structure
+        self.names = Names(filter(is_id, model.names))
+        self.ids = {n: n if is_id(n) else self.names.fresh(as_id(n)) for n in model.names}
         self.compartment = self.names.fresh("population")
         self.lists = {kind: Element(f"listOf{kind}") for kind in _LISTS}
 
@@ -89,14 +84,12 @@ class _Writer:
         for position, (name, event) in enumerate(s.events.items()):
             self.events(name, event, priority=len(s.events) - position)
         # Events that set nothing: a solver stops at them, and so cannot step over a switch.
-        for trigger in _switch_triggers(list(model._derivatives.values()), s.states):
+        for trigger in _switch_triggers(list(model.derivatives.values()), s.states):
             self.event("switch", trigger, "", at_start=False)
 
         element = Element("model", id=self.names.fresh(as_id(s.name)), name=s.name)
         element.attrib |= {"timeUnits": "day", "substanceUnits": "item", "extentUnits": "item"}
-        _describe(
-            element, s.about, document=model._document, set=model._overrides, marks=model.marks
-        )
+        _describe(element, s.about, document=model.document, set=model.overrides, marks=model.marks)
         element.extend(entries for entries in self.lists.values() if len(entries))
         return element
 
@@ -112,7 +105,7 @@ class _Writer:
             "species",
             name,
             compartment=self.compartment,
-            initialAmount=repr(self.model._numbers[name]),
+            initialAmount=repr(self.model.numbers[name]),
             hasOnlySubstanceUnits="true",
             boundaryCondition="false",
             constant="false",
@@ -125,7 +118,7 @@ class _Writer:
 
     def parameter(self, name: str, value: Value) -> None:
         derived = value.expr.op != "const"
-        number, constant = repr(self.model._numbers[name]), "false" if derived else "true"
+        number, constant = repr(self.model.numbers[name]), "false" if derived else "true"
         element = self.named("Parameters", "parameter", name, value=number, constant=constant)
         _describe(element, value.about, mark=value.mark, range=value.range)
         if derived:  # a rule, unlike an initial assignment, follows a change made in a simulator
@@ -149,7 +142,7 @@ class _Writer:
 
     def events(self, name: str, event: Event, priority: int) -> None:
         seen: dict[float, Expr] = {}
-        days = evaluate(self.model._expand(*event.times), self.model._inputs)
+        days = evaluate(self.model.expand(*event.times), self.model.inputs)
         for time, day in zip(event.times, map(float, days), strict=True):
             # An event never happens before day 0, and happens once on a day that is listed twice.
             trigger = TIME >= time

@@ -19,7 +19,7 @@ from ...expressions.text import number_text
 
 Dims = tuple[str, ...]
 
-_RESULT_NAMES = ("member", "time", "status", "scenario")
+RESULT_NAMES = ("member", "time", "status", "scenario")
 _LABEL = re.compile(r"""[^\s\[\],=/\\"'](?:[^\[\],=/\\"\n\r\t]{0,78}[^\s\[\],=/\\"'])?""")
 
 
@@ -125,7 +125,7 @@ def read_dimensions(table: Mapping[str, Any]) -> dict[str, Dimension]:
     for name, entry in table.items():
         with located(place_of("dimensions", name)):
             check_name(name)
-            if name in _RESULT_NAMES:
+            if name in RESULT_NAMES:
                 raise InputError(f"results keep the name {name!r} for themselves; choose another")
             if isinstance(entry, str) and entry not in roots:
                 raise InputError(

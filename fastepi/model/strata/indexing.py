@@ -30,7 +30,7 @@ _OUTSIDE = "#outside:"
 
 
 @dataclass(frozen=True)
-class Field:
+class ExprArray:
     """Expressions on a grid, with an axis for every dimension and a last one of length 1."""
 
     strata: Strata
@@ -40,7 +40,7 @@ class Field:
     ragged: bool = False  # some cell may reach past the end of a dimension
 
     @classmethod
-    def of(cls, strata: Strata, dims: Dims, cells: Sequence[Expr], **marks: bool) -> "Field":
+    def of(cls, strata: Strata, dims: Dims, cells: Sequence[Expr], **marks: bool) -> "ExprArray":
         grid = np.fromiter(cells, object, len(cells)).reshape(strata.shape(dims))
         grid = grid.transpose([dims.index(dim) for dim in strata.ordered(dims)])
         return cls(strata, dims, grid.reshape(_full_shape(strata, dims)), **marks)
@@ -85,15 +85,15 @@ def scalar(expr: Expr, strata: Strata) -> Expr:
     return expand(expr, strata).over(())[0] if _uses_strata(walk([expr]), strata) else expr
 
 
-def expand(expr: Expr, strata: Strata) -> Field:
+def expand(expr: Expr, strata: Strata) -> ExprArray:
     """Names that are not arrays pass through unchecked."""
     order = walk([expr])
     if not _uses_strata(order, strata):
-        return Field.of(strata, (), [expr])
+        return ExprArray.of(strata, (), [expr])
     expr = _labels_as_numbers(expr, order, strata)
-    fields: dict[Expr, Field] = {}
+    fields: dict[Expr, ExprArray] = {}
 
-    def field_of(root: Expr) -> Field:
+    def field_of(root: Expr) -> ExprArray:
         # The terms of a sum are taken apart there, so they are never built whole.
         for f in walk([root], stop=lambda f: f.op == "sum" or f in fields):
             if f in fields:
@@ -105,7 +105,7 @@ def expand(expr: Expr, strata: Strata) -> Field:
             elif f.args:
                 fields[f] = _apply(partial(_rebuilt, f), [fields[arg] for arg in f.args])
             else:
-                fields[f] = Field.of(strata, (), [f])
+                fields[f] = ExprArray.of(strata, (), [f])
         return fields[root]
 
     return field_of(expr)
@@ -144,13 +144,13 @@ def _full_shape(strata: Strata, dims: Dims) -> tuple[int, ...]:
     return (*(len(d) if name in dims else 1 for name, d in strata.dimensions.items()), 1)
 
 
-def _named(name: str, strata: Strata) -> Field:
+def _named(name: str, strata: Strata) -> ExprArray:
     if name in strata.dimensions:
-        return Field.of(strata, (name,), [const(x) for x in strata.dimensions[name].numbers])
+        return ExprArray.of(strata, (name,), [const(x) for x in strata.dimensions[name].numbers])
     dims, elements = select(name, strata)
     cells = [ZERO if e in strata.absent else sym(e or _OUTSIDE + name) for e in elements]
     changing = split_name(name)[0] in strata.changing
-    return Field.of(strata, dims, cells, changing=changing, ragged=None in elements)
+    return ExprArray.of(strata, dims, cells, changing=changing, ragged=None in elements)
 
 
 def _rebuilt(f: Expr, *args: Expr) -> Expr:
@@ -161,18 +161,18 @@ def _rebuilt(f: Expr, *args: Expr) -> Expr:
     return node(f.op, args, f.value)
 
 
-def _apply(function: Callable[..., Expr], parts: Sequence[Field]) -> Field:
+def _apply(function: Callable[..., Expr], parts: Sequence[ExprArray]) -> ExprArray:
     strata = parts[0].strata
     dims = strata.ordered(dim for part in parts for dim in part.dims)
     cells = list(map(function, *(part.spread(dims) for part in parts)))
     changing, ragged = any(p.changing for p in parts), any(p.ragged for p in parts)
-    return Field.of(strata, dims, cells, changing=changing, ragged=ragged)
+    return ExprArray.of(strata, dims, cells, changing=changing, ragged=ragged)
 
 
-Factor = tuple[str, Field]  # "mul" or "div", and by what
+Factor = tuple[str, ExprArray]  # "mul" or "div", and by what
 
 
-def _sum(f: Expr, field_of: Callable[[Expr], Field], strata: Strata) -> Field:
+def _sum(f: Expr, field_of: Callable[[Expr], ExprArray], strata: Strata) -> ExprArray:
     terms = [
         (sign, [(op, field_of(factor)) for op, factor in _operands(term, "mul", "div")])
         for sign, term in _operands(f.args[0], "add", "sub")
@@ -182,7 +182,7 @@ def _sum(f: Expr, field_of: Callable[[Expr], Field], strata: Strata) -> Field:
     if missing := [dim for dim in summed if dim not in present and f.args[0].op != "const"]:
         ranges = f"ranges over {' and '.join(present)}" if present else "is a single value"
         raise InputError(f"{f!r} adds up over {missing[0]}, but {f.args[0]!r} {ranges}")
-    result = Field.of(strata, (), [ZERO])
+    result = ExprArray.of(strata, (), [ZERO])
     for sign, factors in terms:
         result = _apply(partial(build, sign), [result, _contract(factors, summed, strata)])
     return result
@@ -203,14 +203,14 @@ def _operands(expr: Expr, op: str, inverse: str) -> list[tuple[str, Expr]]:
     return found[::-1]
 
 
-def _product(factors: Iterable[Factor], strata: Strata) -> Field:
-    result = Field.of(strata, (), [ONE])
+def _product(factors: Iterable[Factor], strata: Strata) -> ExprArray:
+    result = ExprArray.of(strata, (), [ONE])
     for op, factor in sorted(factors, key=lambda pair: pair[0] == "div"):
         result = _apply(partial(build, op), [result, factor])
     return result
 
 
-def _contract(factors: list[Factor], summed: Dims, strata: Strata) -> Field:
+def _contract(factors: list[Factor], summed: Dims, strata: Strata) -> ExprArray:
     """The sum of a product. Where that is a matrix times a vector, each row is a `dot`."""
     outside: list[Factor] = []
     weights: list[Factor] = []
@@ -233,5 +233,5 @@ def _contract(factors: list[Factor], summed: Dims, strata: Strata) -> Field:
         cells = [dot(w[span], v[span]) for span in spans]
     else:
         cells = [total(a * b for a, b in zip(w[span], v[span], strict=True)) for span in spans]
-    contracted = Field.of(strata, rows, cells, changing=changing, ragged=ragged)
+    contracted = ExprArray.of(strata, rows, cells, changing=changing, ragged=ragged)
     return _product([*outside, ("mul", contracted)], strata)

@@ -7,7 +7,7 @@ from ...errors import InputError, unknown
 from ...expressions.graph import Expr, symbols
 from ...expressions.parser import parse
 from .dimensions import Strata, split_name
-from .indexing import Field, expand, without_labels
+from .indexing import ExprArray, expand, without_labels
 from .subscripts import STAGE, select
 
 
@@ -17,7 +17,7 @@ class Scope:
     declared: Collection[str]  # arrays and scalars, without subscripts
     substages: Collection[str]  # holds at least every name with a stage among its subscripts
 
-    def read(self, source: str | float) -> Field:
+    def read(self, source: str | float) -> ExprArray:
         return expand(self.checked(parse(source)), self.strata)
 
     def checked(self, expr: Expr) -> Expr:

@@ -9,10 +9,10 @@ from ...common.schema import formula, plain
 from ...errors import InputError, shorten, unknown
 from ...expressions.graph import ZERO, Expr, const
 from .dimensions import Dimension, Dims, Strata, scaled_array, split_name
-from .indexing import Field
+from .indexing import ExprArray
 from .subscripts import select
 
-Read = Callable[[str | float], Field]
+Read = Callable[[str | float], ExprArray]
 
 
 def labelled(value: Any) -> Any:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from html import escape
 
 from ...errors import shorten
-from ...model.core import Model
+from ...model.core import ModelCore
 from .graph_layout import Stop, arrange, columns_of
 from .mathml import name_parts
 
@@ -37,12 +37,12 @@ def _stem(name: str) -> str:
     return name.partition("[")[0]
 
 
-def flow_diagram(model: Model) -> bytes | None:
+def flow_diagram(model: ModelCore) -> bytes | None:
     """All strata of a state share a box. None if there are no flows, or too many to read."""
-    states = list(dict.fromkeys(map(_stem, model._structure.states)))
+    states = list(dict.fromkeys(map(_stem, model.structure.states)))
     arrows: dict[tuple[str, str], _Arrow] = {}
     entered, left = set(), set()
-    for name, flow in model._structure.flows.items():
+    for name, flow in model.structure.flows.items():
         sources, targets = (list(map(_stem, ends)) for ends in (flow.sources, flow.targets))
         entered |= set() if sources else set(targets)
         left |= set() if targets else set(sources)

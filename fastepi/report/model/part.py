@@ -11,11 +11,10 @@ import pandas as pd
 from ...errors import shorten
 from ...expressions.graph import Expr, sym, symbols, walk
 from ...expressions.text import to_text
-from ...model.core import Model
-from ...study.spec import Study
+from ...model.core import ModelCore
 from ..files import ReportFiles
 from ..html import grid, image, paragraph, section_body
-from ..section import Section, Table
+from ..section import ReportTable, Section
 from . import mathml
 from .diagram import flow_diagram
 
@@ -25,9 +24,8 @@ _MOST_ROWS = 100
 _LONGEST_RATE = 40  # a longer one appears under its flow's name
 
 
-def model_part(study: Study, files: ReportFiles) -> str:
-    model = study.model
-    structure = model._structure
+def model_part(model: ModelCore, free: Mapping[str, str], files: ReportFiles) -> str:
+    structure = model.structure
     parts = [paragraph(f"{model.name}: {model.about}" if model.about else model.name)]
     stratified = any("[" in name for name in structure.states)
     if svg := flow_diagram(model):
@@ -53,8 +51,8 @@ def model_part(study: Study, files: ReportFiles) -> str:
     ]
     if events:
         parts.append(grid(["event", "on day", "change"], events[:_MOST_ROWS]))
-    table = Table(
-        "values", "Parameters and initial states, as the study sets them.", _values(study)
+    table = ReportTable(
+        "values", "Parameters and initial states, as the study sets them.", _values(model, free)
     )
     return "\n".join([*parts, section_body(Section("", tables=[table]), files)])
 
@@ -66,8 +64,8 @@ def _size(roots: list[Expr]) -> int:
     return sum(sizes[root] for root in roots)
 
 
-def _equations(model: Model) -> str:
-    s = model._structure
+def _equations(model: ModelCore) -> str:
+    s = model.structure
     named = {name for name, flow in s.flows.items() if _size([flow.rate]) > _LONGEST_RATE}
     written = [*s.lets.values(), *s.equations.values(), *(flow.rate for flow in s.flows.values())]
     named |= {node.value for node in walk(written) if node.op == "sym" and node.value in s.flows}
@@ -88,10 +86,10 @@ def _equations(model: Model) -> str:
     return f'<div class="wide"><table class="equations">{body}</table></div>' if rows else ""
 
 
-def _declared(model: Model) -> str:
+def _declared(model: ModelCore) -> str:
     parts = []
     for table in ("dimensions", "flows", "equations", "let"):
-        entries = list(model._document.get(table, {}).items())
+        entries = list(model.document.get(table, {}).items())
         if entries:
             more = f" (the first {_MOST_ROWS} of {len(entries):,})" * (len(entries) > _MOST_ROWS)
             rows = [(name, shorten(_inline(entry), 400)) for name, entry in entries[:_MOST_ROWS]]
@@ -107,18 +105,15 @@ def _inline(entry: Any) -> str:
     return ", ".join(map(_inline, entry)) if isinstance(entry, list) else str(entry)
 
 
-def _values(study: Study) -> pd.DataFrame:
-    model, rows = study.model, []
-    free = dict.fromkeys(study._design.names if study.kind == "design" else study._vary, "varied")
-    free |= dict.fromkeys(study._table("fit").get("estimate", ()), "estimated")
-    free |= dict.fromkeys(study._table("control").get("choose", ()), "chosen")
-    for name, value in model._values.items():
+def _values(model: ModelCore, free: Mapping[str, str]) -> pd.DataFrame:
+    rows = []
+    for name, value in model.values.items():
         source = value.mark or ""
         if name in free:
             source = free[name]
         elif value.expr.op != "const":
             source = shorten(to_text(value.expr), 120)
-        label = f"{name}(0)" if name in model._structure.states else name
+        label = f"{name}(0)" if name in model.structure.states else name
         unfixed = name in free or not free.keys().isdisjoint(symbols(value.expr))
-        rows.append((label, None if unfixed else model._numbers[name], source, value.about))
+        rows.append((label, None if unfixed else model.numbers[name], source, value.about))
     return pd.DataFrame(rows, columns=["name", "value", "source", "about"], dtype=object)

@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...analysis.thresholds.bifurcation.result import Bifurcations
+    from ...analysis.thresholds.bifurcation.result import BifurcationFindings
 
 _MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D", "border": "^"}
 _LINES: dict[bool, tuple[str, Any, str]] = {
@@ -25,10 +25,10 @@ _LINES: dict[bool, tuple[str, Any, str]] = {
 }
 
 
-def sections(result: Bifurcations) -> list[Section]:
-    title, points = result._printed()[0]
-    plots, tables = [], [Table("points", "Special points; periods are in days", points)]
-    for number, label in enumerate(result._shown if result.branches else ()):
+def sections(result: BifurcationFindings) -> list[Section]:
+    title, points = result.printed_tables()[0]
+    plots, tables = [], [ReportTable("points", "Special points; periods are in days", points)]
+    for number, label in enumerate(result.shown if result.branches else ()):
         name = "diagram" if number == 0 else f"diagram_{number + 1}"
         caption = f"{label} at equilibrium against {result.parameter}."
         plots.append(Plot(name, caption, partial(_diagram, result, label, False)))
@@ -42,11 +42,11 @@ def sections(result: Bifurcations) -> list[Section]:
         for number, b in enumerate(result.branches, 1)
     ]
     if frames:
-        tables.append(Table("branches", "The branches", pd.concat(frames, ignore_index=True)))
+        tables.append(ReportTable("branches", "The branches", pd.concat(frames, ignore_index=True)))
     return [Section("Bifurcations", [f"{title}."], plots, tables)]
 
 
-def _follows_r0(result: Bifurcations) -> bool:
+def _follows_r0(result: BifurcationFindings) -> bool:
     """R0 can stand for the parameter only if it moves one way with it."""
     values = np.concatenate([branch.values for branch in result.branches])
     numbers = np.concatenate([branch.r0 for branch in result.branches])[np.argsort(values)]
@@ -57,11 +57,11 @@ def _follows_r0(result: Bifurcations) -> bool:
     return bool((changes > -1e-9).all() or (changes < 1e-9).all())
 
 
-def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> None:
-    ax, expr, top = figure.subplots(), result._shown[label], 0.0
+def _diagram(result: BifurcationFindings, label: str, by_r0: bool, figure: Figure) -> None:
+    ax, expr, top = figure.subplots(), result.shown[label], 0.0
     for branch in result.branches:
         x = branch.r0 if by_r0 else branch.values
-        y = result._height(expr, branch.values, branch.states)
+        y = result.height(expr, branch.values, branch.states)
         top = max(top, np.nanmax(y, initial=0.0))
         for start, stop in pairwise([0, *np.flatnonzero(np.diff(branch.stable)) + 1, len(x)]):
             colour, style, _ = _LINES[bool(branch.stable[start])]
@@ -70,7 +70,7 @@ def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> N
     heights, named = [], set()
     for point in result.points:
         where = point.r0 if by_r0 else point.value
-        heights.append(result._height(expr, point.value, point.state)[0])
+        heights.append(result.height(expr, point.value, point.state)[0])
         kind = point.kind.replace("hopf", "Hopf")
         name = ", ".join(filter(None, [kind, point.direction or point.criticality]))
         look: Any = {
@@ -97,7 +97,7 @@ def _diagram(result: Bifurcations, label: str, by_r0: bool, figure: Figure) -> N
         ax.minorticks_off()
         ax.yaxis.set_major_formatter("{x:g}")
         label += "\n(logarithmic, but linear near 0)"
-    low, high = result._bounds
+    low, high = result.bounds
     if not by_r0 and low > 0 and high > 100 * low:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")

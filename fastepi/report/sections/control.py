@@ -9,25 +9,24 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ...analysis.control.result import OptimalControl
-from ...analysis.reductions import _by_stratum
+from ...analysis.control.result import ControlFindings
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 from .scenarios import _layout, _panels
 
 _MOST_PANELS = 12
 _TABLES = ("summary", "controls", "terms", "outcomes")
 
 
-def sections(result: OptimalControl) -> list[Section]:
-    controls = min(len(result._problem.choices), _MOST_PANELS)
+def sections(result: ControlFindings) -> list[Section]:
+    controls = min(len(result.problem.choices), _MOST_PANELS)
     curves = _curves(result)
     rows, columns = _layout(controls, 3)
     plots = [
         Plot(
             "controls",
             "The controls. Dotted lines are their bounds, and the dashed line the best constant."
-            + f" The first {controls} are shown." * (controls < len(result._problem.choices)),
+            + f" The first {controls} are shown." * (controls < len(result.problem.choices)),
             partial(_draw_controls, result, controls),
             (5.0 + 1.5 * columns, 0.6 + 2.4 * rows),
         ),
@@ -38,49 +37,52 @@ def sections(result: OptimalControl) -> list[Section]:
             (9.0, 0.6 + 2.0 * _layout(len(curves), 3)[0]),
         ),
     ]
-    tables = [Table(name, *titled) for name, titled in zip(_TABLES, result._printed(), strict=True)]
+    tables = [
+        ReportTable(name, *titled)
+        for name, titled in zip(_TABLES, result.printed_tables(), strict=True)
+    ]
     frame = result.controls.to_dataframe().reset_index()
-    verdict = "within" if result.residual <= result._problem.tolerance else "above"
+    verdict = "within" if result.residual <= result.problem.tolerance else "above"
     check = Section(
         "Check of optimality",
         [
             "By Pontryagin's principle, an optimal control minimises the Hamiltonian H at every "
             f"time. The integral of H - min H is {result.residual:.2g} of the cost, {verdict} the "
-            f"tolerance of {result._problem.tolerance:g}. The principle is necessary, not "
+            f"tolerance of {result.problem.tolerance:g}. The principle is necessary, not "
             "sufficient: it holds at every local optimum.",
             "The reported costs come from a second, separate integration, whose total differs "
-            f"from the optimiser's by {result._cost_error:.1g} of itself.",
+            f"from the optimiser's by {result.cost_error:.1g} of itself.",
         ],
         [Plot("residual", "Where the residual accumulates.", partial(_draw_gap, result), (7, 2.8))],
-        [Table("control_curves", "Each value holds until the next time.", frame)],
+        [ReportTable("control_curves", "Each value holds until the next time.", frame)],
     )
     return [Section("Optimal control", [], plots, tables), check]
 
 
-def _draw_controls(result: OptimalControl, count: int, figure: Figure) -> None:
-    optimum = result._optimum
+def _draw_controls(result: ControlFindings, count: int, figure: Figure) -> None:
+    optimum = result.optimum
     for j, ax in enumerate(_panels(figure, count, 3)):
-        choice = result._problem.choices[j]
+        choice = result.problem.choices[j]
         ax.hlines([choice.low, choice.high], choice.start, choice.stop, "grey", ":", lw=1)
         ax.hlines(optimum.constant[j], choice.start, choice.stop, COLOURS[1], "--", lw=1)
         ax.stairs(optimum.controls[:, j], optimum.mesh.nodes, baseline=None, lw=1.5, zorder=3)
         ax.set(xlabel="day", ylabel=choice.name)
 
 
-def _curves(result: OptimalControl) -> dict[str, tuple[NDArray[Any], NDArray[Any]]]:
+def _curves(result: ControlFindings) -> dict[str, tuple[NDArray[Any], NDArray[Any]]]:
     """Times, and the baseline's and the optimum's values. The strata of a state are added up."""
     curves = {
         label: (np.arange(pair.shape[1]), pair)
-        for name, (spec, values) in result._outputs.items()
-        if "time" in spec.dims
-        for label, pair in _by_stratum(name, spec, values).items()
+        for spec, values in result.output_values.values()
+        if spec.is_series
+        for label, pair in spec.by_stratum(values).items()
     }
     sums: dict[str, NDArray[Any]] = {}
-    both = np.stack([result._baseline.states, result._run.states])
-    for i, state in enumerate(result._problem.model.states):
+    both = np.stack([result.baseline.states, result.run.states])
+    for i, state in enumerate(result.problem.model.states):
         name = state.partition("[")[0]
         sums[name] = sums.get(name, 0) + both[..., i]
-    curves |= {name: (result._optimum.mesh.nodes, pair) for name, pair in sums.items()}
+    curves |= {name: (result.optimum.mesh.nodes, pair) for name, pair in sums.items()}
     return dict(list(curves.items())[:_MOST_PANELS])
 
 
@@ -94,7 +96,7 @@ def _draw_curves(curves: dict[str, tuple[NDArray[Any], NDArray[Any]]], figure: F
     figure.legend(ax.lines, ["baseline", "optimal"], loc="outside upper center", ncols=2)
 
 
-def _draw_gap(result: OptimalControl, figure: Figure) -> None:
-    optimum, ax = result._optimum, figure.subplots()
+def _draw_gap(result: ControlFindings, figure: Figure) -> None:
+    optimum, ax = result.optimum, figure.subplots()
     ax.plot(optimum.mesh.nodes[1:], optimum.gaps.gap.sum(axis=1).cumsum() / optimum.scale)
     ax.set(xlabel="day", ylabel="residual so far, share of cost")

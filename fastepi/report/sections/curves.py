@@ -8,11 +8,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analysis.series.curves import Curve, CurveResult
+from ...analysis.series.curves import Curve, CurveFindings
 from ...analysis.series.ranges import credits, is_dated
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 
 def _place(curve: Curve, axes: Axes, x: np.ndarray) -> np.ndarray:
@@ -70,10 +70,10 @@ def _draw(curves: list[Curve], one: Callable[[Curve, Axes], None], figure: Figur
         count_ticks(axes.yaxis)
 
 
-def sections(result: CurveResult) -> list[Section]:
-    curves, keys = result._curves, result._keys
+def sections(result: CurveFindings) -> list[Section]:
+    curves, keys = result.curves, result.keys
     share, size = f"{keys.confidence * 100:g}%", panels_size(len(curves))
-    text = f"{result._formula}, fitted by least squares. "
+    text = f"{result.formula}, fitted by least squares. "
     if keys.form == "exponential":
         text += "t counts days from the start of each range. A doubling time is ln 2 / b, in days. "
     text += "Intervals take the errors to be independent"
@@ -91,7 +91,7 @@ def sections(result: CurveResult) -> list[Section]:
         ),
     ]
     tables = [
-        Table("estimates", f"Estimates, with {share} intervals.", result.table),
-        Table("scores", "Quality of fit.", result.scores),
+        ReportTable("estimates", f"Estimates, with {share} intervals.", result.table),
+        ReportTable("scores", "Quality of fit.", result.scores),
     ]
     return [Section("Growth curves", [text, *credits(c.observed for c in curves)], plots, tables)]

@@ -10,11 +10,11 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analysis.series.describe import Description
+from ...analysis.series.describe import SeriesFindings
 from ...analysis.series.ranges import credits, follows
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 _LARGEST_GROWTH = 4  # drawn; early ratios of tiny counts would flatten the rest
 
@@ -26,11 +26,11 @@ def _broken(column: pd.Series, series: pd.Series) -> tuple[np.ndarray, np.ndarra
     return np.insert(times, after, times[after]), np.insert(column.to_numpy(), after, np.nan)
 
 
-def _levels(result: Description, name: str, frame: pd.DataFrame, axes: Axes) -> None:
-    series = result._series[name]
+def _levels(result: SeriesFindings, name: str, frame: pd.DataFrame, axes: Axes) -> None:
+    series = result.series[name]
     if "average" in frame:
         axes.plot(frame.index, frame["value"], "o", color="0.45", markersize=2.5, label="reported")
-        label = f"mean of {result._keys.average}"
+        label = f"mean of {result.keys.average}"
         axes.plot(*_broken(frame["average"], series), color=COLOURS[1], label=label)
     else:
         axes.plot(*_broken(frame["value"], series), marker="o", markersize=1.5, linewidth=1)
@@ -38,11 +38,11 @@ def _levels(result: Description, name: str, frame: pd.DataFrame, axes: Axes) -> 
     count_ticks(axes.yaxis)
 
 
-def _values(result: Description, figure: Figure) -> None:
-    frames = result._frames
+def _values(result: SeriesFindings, figure: Figure) -> None:
+    frames = result.frames
     for (name, frame), axes in zip(frames.items(), panels(figure, list(frames)), strict=True):
         _levels(result, name, frame, axes)
-        for number, span in enumerate(result._ranges):
+        for number, span in enumerate(result.ranges):
             shade = COLOURS[number % len(COLOURS)]
             ends: Any = span.first, span.last
             axes.axvspan(*ends, color=shade, alpha=0.13, linewidth=0, label=span.name)
@@ -55,29 +55,29 @@ def _legend(figure: Figure) -> None:
         figure.legend(handles, labels, loc="outside lower center", ncols=4)
 
 
-def _ranges(result: Description, figure: Figure) -> None:
-    pairs = [(name, span) for name in result._frames for span in result._ranges]
-    alone = len(result._frames) == 1
+def _ranges(result: SeriesFindings, figure: Figure) -> None:
+    pairs = [(name, span) for name in result.frames for span in result.ranges]
+    alone = len(result.frames) == 1
     if alone:
         figure.suptitle(pairs[0][0])
     titles = [span.name if alone else f"{name}, {span.name}" for name, span in pairs]
     for (name, span), axes in zip(pairs, panels(figure, titles), strict=True):
-        _levels(result, name, result._frames[name][span.holds(result._series[name])], axes)
+        _levels(result, name, result.frames[name][span.holds(result.series[name])], axes)
     _legend(figure)
 
 
-def _on_two_scales(column: str, result: Description, figure: Figure) -> None:
+def _on_two_scales(column: str, result: SeriesFindings, figure: Figure) -> None:
     for axes, log in zip(panels(figure, ["linear scale", "log scale"]), (False, True), strict=True):
-        for name, frame in result._frames.items():
+        for name, frame in result.frames.items():
             values = frame[column].where(frame[column] > 0) if log else frame[column]
-            line = _broken(values, result._series[name])
+            line = _broken(values, result.series[name])
             axes.plot(
                 *line,
                 "." if column == "change" else ".-",
                 markersize=3 if column == "change" else 1,
                 label=name,
             )
-        if log and any((frame[column] > 0).any() for frame in result._frames.values()):
+        if log and any((frame[column] > 0).any() for frame in result.frames.values()):
             axes.set_yscale("log")
         time_axis(axes, _all(result, column).index)
         count_ticks(axes.yaxis, axes.get_yscale() == "log")
@@ -85,8 +85,8 @@ def _on_two_scales(column: str, result: Description, figure: Figure) -> None:
     _legend(figure)
 
 
-def _growth(result: Description, figure: Figure) -> None:
-    frames = result._frames
+def _growth(result: SeriesFindings, figure: Figure) -> None:
+    frames = result.frames
     for frame, axes in zip(frames.values(), panels(figure, list(frames)), strict=True):
         growth = frame["growth"]
         axes.vlines(frame.index, 1, growth.clip(upper=_LARGEST_GROWTH), linewidth=0.8)
@@ -99,11 +99,11 @@ def _growth(result: Description, figure: Figure) -> None:
         time_axis(axes, frame.index)
 
 
-def _all(result: Description, column: str) -> pd.DataFrame:
-    return pd.DataFrame({name: frame[column] for name, frame in result._frames.items()})
+def _all(result: SeriesFindings, column: str) -> pd.DataFrame:
+    return pd.DataFrame({name: frame[column] for name, frame in result.frames.items()})
 
 
-def _heatmap(result: Description, figure: Figure) -> None:
+def _heatmap(result: SeriesFindings, figure: Figure) -> None:
     scales = {
         "change": ("change per day", "viridis", None),
         "growth": ("growth factor", "RdBu_r", colors.Normalize(0, 2)),
@@ -111,8 +111,8 @@ def _heatmap(result: Description, figure: Figure) -> None:
     for axes, (column, (title, colours, norm)) in zip(
         figure.subplots(2), scales.items(), strict=True
     ):
-        for row, frame in enumerate(result._frames.values()):
-            series = list(result._series.values())[row]
+        for row, frame in enumerate(result.frames.values()):
+            series = list(result.series.values())[row]
             ends, periods = series.index.to_numpy(), np.array(series.attrs["period"])
             starts = ends - (
                 (periods * 86400).astype("m8[s]") if ends.dtype.kind == "M" else periods
@@ -126,7 +126,7 @@ def _heatmap(result: Description, figure: Figure) -> None:
             mesh = axes.pcolormesh(
                 edges, [row - 0.5, row + 0.5], cells, cmap=colours, norm=norm, rasterized=True
             )
-        axes.set_yticks(range(len(result._frames)), list(result._frames))
+        axes.set_yticks(range(len(result.frames)), list(result.frames))
         axes.invert_yaxis()
         axes.set_facecolor("0.8")
         axes.set_title(title)
@@ -137,28 +137,28 @@ def _heatmap(result: Description, figure: Figure) -> None:
         count_ticks(bar.ax.yaxis)
 
 
-def _plots(result: Description) -> list[Plot]:
-    count = len(result._frames)
+def _plots(result: SeriesFindings) -> list[Plot]:
+    count = len(result.frames)
     growth = (
         "Growth factor: each change per day over the one before. "
         f"A triangle marks one above {_LARGEST_GROWTH}."
     )
-    every: dict[str, tuple[str, Callable[[Description, Figure], None], tuple[float, float]]] = {
+    every: dict[str, tuple[str, Callable[[SeriesFindings, Figure], None], tuple[float, float]]] = {
         "values": ("Each series.", _values, panels_size(count)),
         "comparison": ("The series on shared axes.", partial(_on_two_scales, "value"), (9.0, 3.8)),
-        "ranges": ("Range by range.", _ranges, panels_size(count * len(result._ranges) or 1)),
+        "ranges": ("Range by range.", _ranges, panels_size(count * len(result.ranges) or 1)),
         "change": ("Change per day.", partial(_on_two_scales, "change"), (9.0, 3.8)),
         "growth": (growth, _growth, panels_size(count)),
         "heatmap": ("Change and growth. Grey is undefined.", _heatmap, (9.0, 2.6 + 0.6 * count)),
     }
-    wanted = {"comparison": count > 1, "heatmap": count > 1, "ranges": bool(result._ranges)}
-    names: Sequence[str] = result._keys.plots or [name for name in every if wanted.get(name, True)]
+    wanted = {"comparison": count > 1, "heatmap": count > 1, "ranges": bool(result.ranges)}
+    names: Sequence[str] = result.keys.plots or [name for name in every if wanted.get(name, True)]
     return [
         Plot(name, every[name][0], partial(every[name][1], result), every[name][2])
         for name in dict.fromkeys(names)
     ]
 
 
-def sections(result: Description) -> list[Section]:
-    tables = [Table("summary", "Each series in brief.", result.table)]
-    return [Section("The data", credits(result._series.values()), _plots(result), tables)]
+def sections(result: SeriesFindings) -> list[Section]:
+    tables = [ReportTable("summary", "Each series in brief.", result.table)]
+    return [Section("The data", credits(result.series.values()), _plots(result), tables)]

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.fit.result import Fit, with_plain_dates
+from ...analysis.fit.result import FitFindings, with_plain_dates
 from ...errors import shorten
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
+from . import scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,22 +22,24 @@ _DRAWS_SHOWN = 1000
 _WALKERS_SHOWN, _STEPS_SHOWN = 6, 400
 
 
-def sections(result: Fit) -> list[Section]:
-    count, level = len(result.statistics), f"{100 * result._settings.confidence:g}%"
+def sections(result: FitFindings) -> list[Section]:
+    count, level = len(result.statistics), f"{100 * result.settings.confidence:g}%"
     drawn = len(result.draws) > 0
     bands = (
         f" The darker band holds {level} of the curves of the draws; the lighter adds the "
         "observation noise, and is where new data should fall."
     ) * drawn
-    space = result._space
+    space = result.space
     estimates = result.table.assign(
         lower_bound=space.low, upper_bound=space.high, scale=np.where(space.log, "log", "linear")
     )
     tables = [
-        Table("estimates", f"Estimates{result._intervals()}.", estimates),
-        Table("outputs", f"Outputs at the estimates{result._intervals()}.", result.outputs),
-        Table("statistics", f"{result._quality()}.", result.statistics),
-        Table("curves", "Data, fit and bands.", with_plain_dates(result.curves)),
+        ReportTable("estimates", f"Estimates{result.interval_text()}.", estimates),
+        ReportTable(
+            "outputs", f"Outputs at the estimates{result.interval_text()}.", result.outputs
+        ),
+        ReportTable("statistics", f"{result.quality_text()}.", result.statistics),
+        ReportTable("curves", "Data, fit and bands.", with_plain_dates(result.curves)),
     ]
     size = (7.0, 1.0 + 2.8 * count)
     found = [
@@ -48,13 +51,15 @@ def sections(result: Fit) -> list[Section]:
     ]
     if len(result.forecast):
         tables = [
-            Table(
+            ReportTable(
                 "holdout",
                 "Scores on the held-out data. Coverage is the share inside the lighter band; "
                 "naive_mae is the error of repeating the last fitted value.",
                 result.holdout,
             ),
-            Table("forecast", "Low and high include the noise.", with_plain_dates(result.forecast)),
+            ReportTable(
+                "forecast", "Low and high include the noise.", with_plain_dates(result.forecast)
+            ),
         ]
         plot = Plot("forecast", f"The forecast.{bands}", partial(_fit, result, recent=True), size)
         found.append(Section("Forecast", (), [plot], [t for t in tables if len(t.frame)]))
@@ -67,29 +72,29 @@ def sections(result: Fit) -> list[Section]:
     if drawn:
         found.append(_draws_section(result))
     if result.scenarios:
-        found += result.scenarios._sections()
+        found += scenarios.sections(result.scenarios)
     return [*found, _reuse(result)]
 
 
-def _draws_section(result: Fit) -> Section:
-    names = result._space.names[:_MOST_PAIRED]
+def _draws_section(result: FitFindings) -> Section:
+    names = result.space.names[:_MOST_PAIRED]
     caption = "The draws, singly and in pairs, with the estimates in orange."
-    if len(names) < len(result._space):
+    if len(names) < len(result.space):
         caption += f" Only the first {len(names)} are shown."
     side = max(4.0, 1.15 * len(names) + 1)
     plots = [Plot("draws", caption, partial(_pairs, result, names), (side, side))]
-    tables = [Table("draws", "The draws.", result.draws)]
-    if result._chains is not None:
+    tables = [ReportTable("draws", "The draws.", result.draws)]
+    if result.chains is not None:
         caption = "Some walkers after burn-in. Chains that have converged overlap and do not drift."
         size = (7.0, 0.6 + 1.1 * len(names))
         plots.append(Plot("chains", caption, partial(_chains, result, names), size))
-        tables.insert(0, Table("convergence", "Convergence of MCMC.", result.convergence))
+        tables.insert(0, ReportTable("convergence", "Convergence of MCMC.", result.convergence))
     return Section("Draws", (), plots, tables)
 
 
-def _reuse(result: Fit) -> Section:
+def _reuse(result: FitFindings) -> Section:
     text = "To run another study at the estimates, copy this table into it."
-    if start := result._observations.start:
+    if start := result.observations.start:
         text += f" Its dates need start = {start}."
     if result.store and len(result.draws):
         text += (
@@ -97,7 +102,7 @@ def _reuse(result: Fit) -> Section:
             'kind = "table" and store = the path of this fit\'s store.'
         )
     before = "The table under Model has the values from before the fit."
-    return Section("Using the estimates", [text, before], code=[result._set_table()])
+    return Section("Using the estimates", [text, before], code=[result.set_table()])
 
 
 def _times(axes: Axes, rows: pd.DataFrame) -> Any:
@@ -112,9 +117,9 @@ def _times(axes: Axes, rows: pd.DataFrame) -> Any:
     return rows["date"].to_numpy()
 
 
-def _fit(result: Fit, figure: Figure, recent: bool = False) -> None:
-    series = result._observations.fitted
-    level = f"{100 * result._settings.confidence:g}%"
+def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
+    series = result.observations.fitted
+    level = f"{100 * result.settings.confidence:g}%"
     for axes, one in zip(figure.subplots(len(series), squeeze=False)[:, 0], series, strict=True):
         rows = result.curves[result.curves["series"] == one.name]
         if recent:
@@ -137,8 +142,8 @@ def _fit(result: Fit, figure: Figure, recent: bool = False) -> None:
     figure.legend(handles[::-1], labels[::-1], loc="outside upper center", ncols=5)
 
 
-def _residuals(result: Fit, figure: Figure) -> None:
-    series = result._observations.fitted
+def _residuals(result: FitFindings, figure: Figure) -> None:
+    series = result.observations.fitted
     panels = figure.subplots(len(series), 2, squeeze=False, sharey="row", width_ratios=[2, 1])
     for (over_time, by_level), one in zip(panels, series, strict=True):
         rows = result.curves[result.curves["series"] == one.name].dropna(subset="residual")
@@ -151,13 +156,13 @@ def _residuals(result: Fit, figure: Figure) -> None:
         by_level.locator_params(axis="x", nbins=3)
 
 
-def _shown(result: Fit, j: int, values: Any) -> tuple[Any, str]:
+def _shown(result: FitFindings, j: int, values: Any) -> tuple[Any, str]:
     """Values on the scale of the search, with their label."""
-    name = shorten(result._space.names[j], 16)
-    return (np.log10(values), f"log10 {name}") if result._space.log[j] else (values, name)
+    name = shorten(result.space.names[j], 16)
+    return (np.log10(values), f"log10 {name}") if result.space.log[j] else (values, name)
 
 
-def _pairs(result: Fit, names: list[str], figure: Figure) -> None:
+def _pairs(result: FitFindings, names: list[str], figure: Figure) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     table = np.vstack([result.table["value"], result.draws])
@@ -196,9 +201,9 @@ def _limits(values: Any) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _chains(result: Fit, names: list[str], figure: Figure) -> None:
-    assert result._chains is not None
-    chains = result._chains[:: max(len(result._chains) // _STEPS_SHOWN, 1), :_WALKERS_SHOWN]
+def _chains(result: FitFindings, names: list[str], figure: Figure) -> None:
+    assert result.chains is not None
+    chains = result.chains[:: max(len(result.chains) // _STEPS_SHOWN, 1), :_WALKERS_SHOWN]
     panels = figure.subplots(len(names), squeeze=False, sharex=True)[:, 0]
     for j, axes in enumerate(panels):
         values, label = _shown(result, j, chains[..., j])

@@ -8,12 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.sensitivity.indices import Array, Estimate, Indices
-from ...analysis.sensitivity.sobol import SobolIndices
+from ...analysis.sensitivity.indices import (
+    Estimate,
+    IndexFindings,
+    at_last_day,
+    titled_columns,
+)
+from ...analysis.sensitivity.sobol import SobolFindings
+from ...common.arrays import Array
 from ...errors import shorten
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,16 +43,16 @@ _MEANINGS = {
 }
 
 
-def sections(result: Indices) -> list[Section]:
+def sections(result: IndexFindings) -> list[Section]:
     bars: list[Panel] = []
     pairs: list[Panel] = []
     scatter: list[Panel] = []
     curves: list[Panel] = []
-    for estimates in result._by_output().values():
+    for estimates in result.by_output().values():
         shown = [e for e in estimates if e.index not in ("S2", "mu", "sigma")]
-        layout, by_index = shown[0].layout, {e.index: e for e in estimates}
-        for title, columns in layout.panels():
-            if len(layout.times):
+        spec, by_index = shown[0].spec, {e.index: e for e in estimates}
+        for title, columns in titled_columns(spec):
+            if spec.is_series:
                 curves += [(title, partial(_over_time, e, columns, result)) for e in shown]
                 continue
             bars.append((title, partial(_bars, shown, columns[0], _MOST_BARS)))
@@ -54,21 +60,21 @@ def sections(result: Indices) -> list[Section]:
                 pairs.append((title, partial(_bars, [by_index["S2"]], columns[0], _MOST_PAIRS)))
             if "sigma" in by_index:
                 scatter.append((title, partial(_scatter, shown[0], by_index["sigma"], columns[0])))
-    name, count = result._method, len(result._estimates[0].parameters)
-    bounded = any(np.isfinite(e.low).any() for e in result._estimates)
-    level = f", with {result._settings.level} intervals" * bounded
+    name, count = result.method, len(result.estimates[0].parameters)
+    bounded = any(np.isfinite(e.low).any() for e in result.estimates)
+    level = f", with {result.settings.level} intervals" * bounded
     largest = f" The {_MOST_BARS} largest are shown." * (count > _MOST_BARS)
     lines = f" The {_MOST_LINES} largest are shown." * (count > _MOST_LINES)
     height = 0.9 + 0.24 * min(count, _MOST_BARS)
     plots = [
-        *panel_plots(name, f"{result._title}{level}.{largest}", bars, height),
+        *panel_plots(name, f"{result.title}{level}.{largest}", bars, height),
         *panel_plots(f"{name}-pairs", f"The largest second-order indices{level}.", pairs, 2.6),
         *panel_plots(f"{name}-spread", "The spread of effects against their size.", scatter, 2.8),
-        *panel_plots(f"{name}-time", f"{result._title} over time{level}.{lines}", curves, 2.7, 2),
+        *panel_plots(f"{name}-time", f"{result.title} over time{level}.{lines}", curves, 2.7, 2),
     ]
-    table = Table(name, f"{result._title}{level}.", result.table)
-    found = [Section(result._title, [_MEANINGS[name]], plots, [table])]
-    if isinstance(result, SobolIndices) and len(result._history) > 1:
+    table = ReportTable(name, f"{result.title}{level}.", result.table)
+    found = [Section(result.title, [_MEANINGS[name]], plots, [table])]
+    if isinstance(result, SobolFindings) and len(result.history) > 1:
         found.append(_convergence_section(result, level + "." + lines))
     return found
 
@@ -128,18 +134,18 @@ def _lines(axes: Axes, x: Any, names: Sequence[str], rows: Any, values: Sequence
         axes.plot(x, value[row], color=colour, linewidth=1.3, marker=marker, label=key(names[row]))
 
 
-def _leading(result: Indices) -> Any:
+def _leading(result: IndexFindings) -> Any:
     """The same parameters in every panel, so that a colour has one meaning."""
-    sizes = [np.nan_to_num(np.abs(e.value)) for e in result._estimates if e.index != "S2"]
+    sizes = [np.nan_to_num(np.abs(e.value)) for e in result.estimates if e.index != "S2"]
     shares = [(size / np.maximum(size.max(axis=0), 1e-300)).mean(axis=1) for size in sizes]
     return _largest(np.sum(shares, axis=0), _MOST_LINES)
 
 
-def _over_time(e: Estimate, columns: Any, result: Indices, axes: Axes) -> None:
+def _over_time(e: Estimate, columns: Any, result: IndexFindings, axes: Axes) -> None:
     if _undefined(axes, e.value[:, columns]):
         return
     values = [array[:, columns] for array in (e.value, e.low, e.high)]
-    _lines(axes, e.layout.times, e.parameters, _leading(result), values)
+    _lines(axes, e.spec.times, e.parameters, _leading(result), values)
     axes.set(xlabel="day", ylabel=_NAMES.get(e.index, e.index))
     if e.index in ("S1", "ST"):
         _keep_near(axes, values[0])
@@ -151,29 +157,31 @@ def _keep_near(axes: Axes, values: Array) -> None:
     axes.set_ylim(max(bottom, np.nanmin(values) - 0.1), min(top, np.nanmax(values) + 0.2))
 
 
-def _convergence_section(result: SobolIndices, ending: str) -> Section:
+def _convergence_section(result: SobolFindings, ending: str) -> Section:
     panels: list[Panel] = []
-    for place, estimate in enumerate(result._estimates):
+    for place, estimate in enumerate(result.estimates):
         if estimate.index == "ST":
-            days = "".join(f" at day {day}" for day in estimate.layout.times[-1:])
             panels += [
-                (title + days, partial(_convergence, result, place, columns[-1]))
-                for title, columns in estimate.layout.panels()
+                (
+                    at_last_day(title, estimate.spec),
+                    partial(_convergence, result, place, columns[-1]),
+                )
+                for title, columns in titled_columns(estimate.spec)
             ]
     caption = f"Total indices from the first n base points{ending}"
     plots: list[Plot] = panel_plots("convergence", caption, panels, 2.5)
-    table = Table("convergence", "Indices from the first n base points.", result.convergence)
+    table = ReportTable("convergence", "Indices from the first n base points.", result.convergence)
     return Section("Convergence", plots=plots, tables=[table])
 
 
-def _convergence(result: SobolIndices, place: int, column: int, axes: Axes) -> None:
-    steps = [estimates[place] for estimates in result._history.values()]
+def _convergence(result: SobolFindings, place: int, column: int, axes: Axes) -> None:
+    steps = [estimates[place] for estimates in result.history.values()]
     values = [
         np.stack([e.arrays()[part][:, column] for e in steps], axis=1) for part in steps[0].arrays()
     ]
     if _undefined(axes, values[0]):
         return
-    powers = [n.bit_length() - 1 for n in result._history]
+    powers = [n.bit_length() - 1 for n in result.history]
     _lines(axes, powers, steps[0].parameters, _leading(result), values)
     ticks = powers[::-1][:: -(-len(powers) // 3)]
     axes.set_xticks(ticks, [f"{2**power:,}" for power in ticks])

@@ -6,18 +6,18 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ...analysis.thresholds.reproduction.result import Reproduction
+    from ...analysis.thresholds.reproduction.result import ReproductionFindings
 
 _MOST_BARS = 30
 
 
-def sections(result: Reproduction) -> list[Section]:
+def sections(result: ReproductionFindings) -> list[Section]:
     shown = ", ".join(result.infected[:24]) + (" ..." if len(result.infected) > 24 else "")
     paragraphs = [f"R0 is {result.value:.6g}. The infected states are {shown}."]
     if result.formula:
@@ -35,12 +35,16 @@ def sections(result: Reproduction) -> list[Section]:
         caption = "R0 by infection flow and by the state that infects."
         bars = partial(_bars, labels, list(parts.value), "part of R0")
         plots.append(Plot("parts", caption, bars, (7.0, 0.9 + 0.24 * len(parts))))
-    tables = [Table(name, title, frame) for name, (title, frame) in result._tables().items()]
-    if result._effective is not None:
+    tables = [
+        ReportTable(name, title, frame) for name, (title, frame) in result.titled_tables().items()
+    ]
+    if result.effective_by_day is not None:
         caption = "The effective reproduction number along a run from the initial state."
-        plots.append(Plot("effective", caption, partial(_effective, result._effective)))
+        plots.append(Plot("effective", caption, partial(_effective, result.effective_by_day)))
         tables.append(
-            Table("effective", "Effective number by day", result._effective.reset_index())
+            ReportTable(
+                "effective", "Effective number by day", result.effective_by_day.reset_index()
+            )
         )
     return [Section("Reproduction number", paragraphs, plots, tables)]
 

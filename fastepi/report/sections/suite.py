@@ -1,19 +1,35 @@
 """The sections of every analysis of a store, and its failures."""
 
-from __future__ import annotations
+from ...analysis.findings import Findings
+from ...analysis.reductions import ScenarioFindings
+from ...analysis.sensitivity.indices import IndexFindings
+from ...analysis.sensitivity.uncertainty import UncertaintyFindings
+from ...analysis.suite import SuiteFindings
+from ...analysis.sweep import SweepFindings
+from ..section import ReportTable, Section
+from . import indices, scenarios, sweep, uncertainty
 
-from typing import TYPE_CHECKING
 
-from ..section import Section, Table
+def sections(findings: Findings) -> list[Section]:
+    """Of a whole suite, or of one of its parts."""
+    match findings:
+        case SuiteFindings():
+            found = [section for part in findings.parts.values() for section in sections(part)]
+            return [*found, _failures(findings)]
+        case UncertaintyFindings():
+            return uncertainty.sections(findings)
+        case IndexFindings():
+            return indices.sections(findings)
+        case SweepFindings():
+            return sweep.sections(findings)
+        case ScenarioFindings():
+            return scenarios.sections(findings)
+    raise TypeError(f"{type(findings).__name__} is no analysis of a store")
 
-if TYPE_CHECKING:
-    from ...analysis.suite import Analyses
 
-
-def sections(result: Analyses) -> list[Section]:
-    found = [section for part in result._parts.values() for section in part._sections()]
-    store = result.store
-    if not (sentences := store._notes()):
-        return [*found, Section("Failures", ["No member failed."])]
-    table = Table("failures", "Why members failed.", store.failures)
-    return [*found, Section("Failures", sentences, tables=[table])]
+def _failures(findings: SuiteFindings) -> Section:
+    store = findings.store
+    if not (sentences := store.failure_notes()):
+        return Section("Failures", ["No member failed."])
+    table = ReportTable("failures", "Why members failed.", store.failures)
+    return Section("Failures", sentences, tables=[table])

@@ -9,28 +9,30 @@ import numpy as np
 from matplotlib import colormaps, colors, lines, patches, ticker
 from matplotlib.cm import ScalarMappable
 
-from ...steady.long_run_codes import describe_fate
+from ...steady.long_run_codes import describe_outcome
 from ..figures.style import COLOURS
-from ..section import Plot, Section, Table
+from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ...analysis.sweep import Array, Layer, Sweep
+    from ...analysis.sweep import SweepFindings
+    from ...common.arrays import Array
+    from ...outputs.spec import Cell
 
 _MOST_PLOTS, _MOST_CURVES, _MOST_STRATA = 24, 12, 20
 _FEW = 6  # values on an axis; so few are drawn as a curve each, since a map would be guesswork
 _MISSING = "#DDDDDD"
 
 
-def sections(sweep: Sweep) -> list[Section]:
-    names, plots = list(sweep._axes), []
-    long = [name for name in names if len(sweep._axes[name]) > 1] or names
-    sizes = [len(sweep._axes[name]) for name in long]
+def sections(sweep: SweepFindings) -> list[Section]:
+    names, plots = list(sweep.axes), []
+    long = [name for name in names if len(sweep.axes[name]) > 1] or names
+    sizes = [len(sweep.axes[name]) for name in long]
     for output in sweep.store.outputs:
-        layers = [layer for layer in sweep._layers if layer.output == output]
-        if layers[0].times is not None:
+        layers = [layer for layer in sweep.layers if layer.output.name == output]
+        if layers[0].output.is_series:
             for layer in layers:
                 caption = f"{layer.name} over time, as {_listed(long)} changes."
                 if len(long) > 1:
@@ -39,8 +41,12 @@ def sections(sweep: Sweep) -> list[Section]:
                 plots.append(
                     Plot(layer.name, caption, partial(_families, sweep, layer, long), size)
                 )
-        elif len(long) == 2 and min(sizes) <= _FEW < max(sizes) and not sweep._is_count(layers[0]):
-            by, along = sorted(long, key=lambda name: len(sweep._axes[name]))
+        elif (
+            len(long) == 2
+            and min(sizes) <= _FEW < max(sizes)
+            and not sweep.meaning(layers[0]).is_count
+        ):
+            by, along = sorted(long, key=lambda name: len(sweep.axes[name]))
             for layer in layers:
                 caption = f"{layer.name} against {along}, for each value of {by}."
                 plots.append(Plot(layer.name, caption, partial(_slices, sweep, layer, along, by)))
@@ -56,12 +62,12 @@ def sections(sweep: Sweep) -> list[Section]:
                 caption += f" The first {_MOST_STRATA} of {len(layers)} curves are drawn."
             size = (7.0, 4.0 if len(long) == 1 else 2.6 * -(-len(long) // 3))
             plots.append(Plot(output, caption, partial(_curves, sweep, layers, long), size))
-    shape = " x ".join(f"{len(axis):,}" for axis in sweep._axes.values())
+    shape = " x ".join(f"{len(axis):,}" for axis in sweep.axes.values())
     paragraphs = [f"A grid of {shape} points over {_listed(names)}."]
     if len(plots) > _MOST_PLOTS:
         paragraphs.append(f"The first {_MOST_PLOTS} of {len(plots)} figures are drawn.")
-    title, frame = sweep._printed()[0]
-    tables = [Table("sweep", title or "The points of the grid", frame)]
+    title, frame = sweep.printed_tables()[0]
+    tables = [ReportTable("sweep", title or "The points of the grid", frame)]
     return [Section("Sweep", paragraphs, plots[:_MOST_PLOTS], tables)]
 
 
@@ -76,22 +82,22 @@ def _is_geometric(axis: Array) -> bool:
     return bool(ratios.max() < 3 * ratios.min())
 
 
-def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure) -> None:
+def _curves(sweep: SweepFindings, layers: list[Cell], names: list[str], figure: Figure) -> None:
     columns = min(len(names), 3)
     panels = figure.subplots(-(-len(names) // columns), columns, sharey=True, squeeze=False)
     for spare in panels.flat[len(names) :]:
         spare.remove()
-    function = sweep._function(layers[0].output)
+    function = sweep.meaning(layers[0]).function
     for ax, name in zip(panels.flat, names, strict=False):
-        along, order = list(sweep._axes).index(name), np.argsort(sweep._axes[name])
-        x, missing = sweep._axes[name][order], np.zeros(len(order), bool)
+        along, order = list(sweep.axes).index(name), np.argsort(sweep.axes[name])
+        x, missing = sweep.axes[name][order], np.zeros(len(order), bool)
         if len(layers) > len(COLOURS):  # or the colours would repeat
             count = min(len(layers), _MOST_STRATA)
             ax.set_prop_cycle(color=colormaps["turbo"](np.linspace(0.05, 0.95, count)))
         for layer in layers[:_MOST_STRATA]:
-            values = np.ma.masked_invalid(np.moveaxis(sweep._grid(layer), along, 0))
+            values = np.ma.masked_invalid(np.moveaxis(sweep.grid(layer), along, 0))
             values = values.reshape(len(x), -1)[order]
-            style = "steps-mid" if sweep._is_count(layer) and len(names) == 1 else "default"
+            style = "steps-mid" if sweep.meaning(layer).is_count and len(names) == 1 else "default"
             marker = "o" if len(x) <= 30 else None
             label = ", ".join(layer.labels) or None
             (line,) = ax.plot(x, values.mean(1), marker=marker, ms=3, drawstyle=style, label=label)
@@ -102,25 +108,25 @@ def _curves(sweep: Sweep, layers: list[Layer], names: list[str], figure: Figure)
         if function == "r0":
             ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
         if function == "long_run" and len(names) == 1:
-            seen = sorted({int(v) for l in layers for v in sweep._grid(l).flat if np.isfinite(v)})
-            ax.set_yticks(seen, [describe_fate(code) for code in seen])
-        elif sweep._is_count(layers[0]):
+            seen = sorted({int(v) for l in layers for v in sweep.grid(l).flat if np.isfinite(v)})
+            ax.set_yticks(seen, [describe_outcome(code) for code in seen])
+        elif sweep.meaning(layers[0]).is_count:
             ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         ax.set(xlabel=name, xscale="log" if _is_geometric(x) else "linear")
-    panels[0, 0].set_ylabel(layers[0].output)
+    panels[0, 0].set_ylabel(layers[0].output.name)
     if panels[0, 0].get_legend_handles_labels()[0]:
         panels[0, 0].legend(ncols=1 + (len(layers) > 8))
 
 
-def _slices(sweep: Sweep, layer: Layer, along: str, by: str, figure: Figure) -> None:
-    ax, order = figure.subplots(), np.argsort(sweep._axes[along])
-    x, values = sweep._axes[along][order], sweep._axes[by]
-    grid = np.moveaxis(sweep._grid(layer), list(sweep._axes).index(by), 0)
+def _slices(sweep: SweepFindings, layer: Cell, along: str, by: str, figure: Figure) -> None:
+    ax, order = figure.subplots(), np.argsort(sweep.axes[along])
+    x, values = sweep.axes[along][order], sweep.axes[by]
+    grid = np.moveaxis(sweep.grid(layer), list(sweep.axes).index(by), 0)
     curves = grid.reshape(len(values), -1)[:, order]
     for value, curve in zip(values, curves, strict=True):
         ax.plot(x, curve, marker="o" if len(x) <= 30 else None, ms=3, label=f"{by} = {value:.4g}")
     _mark_missing(ax, x[~np.isfinite(curves).all(0)])
-    if sweep._function(layer.output) == "r0":
+    if sweep.meaning(layer).function == "r0":
         ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
     ax.set(xlabel=along, ylabel=layer.name, xscale="log" if _is_geometric(x) else "linear")
     ax.legend()
@@ -132,41 +138,45 @@ def _mark_missing(ax: Axes, x: Array) -> None:
         ax.plot(x, np.full(len(x), 0.02), "x", color="0.4", ms=4, **foot)
 
 
-def _families(sweep: Sweep, layer: Layer, names: list[str], figure: Figure) -> None:
+def _families(sweep: SweepFindings, layer: Cell, names: list[str], figure: Figure) -> None:
     panels = figure.subplots(max(len(names), 1), 1, sharex=True, squeeze=False)[:, 0]
     for ax, name in zip(panels, names, strict=False):
-        axis, along = sweep._axes[name], list(sweep._axes).index(name)
+        axis, along = sweep.axes[name], list(sweep.axes).index(name)
         chosen = np.unique(np.linspace(0, len(axis) - 1, _MOST_CURVES).round().astype(int))
-        place = [size // 2 for size in sweep._shape]
-        held = [f"{n} = {a[len(a) // 2]:.4g}" for n, a in sweep._axes.items() if n != name]
+        place = [size // 2 for size in sweep.shape]
+        held = [f"{n} = {a[len(a) // 2]:.4g}" for n, a in sweep.axes.items() if n != name]
         shades = colormaps["viridis"](np.linspace(0, 0.9, len(chosen)))
         for index, shade in zip(np.argsort(axis)[chosen], shades, strict=True):
             place[along] = index
-            label = f"{axis[index]:.4g}" + (" (failed)" if sweep._failed[tuple(place)] else "")
-            ax.plot(layer.times, sweep._curve(layer, tuple(place)), color=shade, label=label)
+            label = f"{axis[index]:.4g}" + (" (failed)" if sweep.failed[tuple(place)] else "")
+            ax.plot(layer.output.times, sweep.curve(layer, tuple(place)), color=shade, label=label)
         ax.legend(title=name, loc="center left", bbox_to_anchor=(1, 0.5))
         ax.set(ylabel=layer.name, title=", ".join(held))
     panels[-1].set_xlabel("day")
 
 
-def _map(sweep: Sweep, layer: Layer, names: list[str], figure: Figure) -> None:
+def _map(sweep: SweepFindings, layer: Cell, names: list[str], figure: Figure) -> None:
     ax = figure.subplots()
-    x, y = (np.sort(sweep._axes[name]) for name in names)
+    x, y = (np.sort(sweep.axes[name]) for name in names)
 
-    def plane(of: Layer) -> Any:
-        order = np.ix_(*(np.argsort(sweep._axes[name]) for name in names))
-        return np.ma.masked_invalid(sweep._grid(of).reshape(len(x), len(y))[order].T)
+    def plane(of: Cell) -> Any:
+        order = np.ix_(*(np.argsort(sweep.axes[name]) for name in names))
+        return np.ma.masked_invalid(sweep.grid(of).reshape(len(x), len(y))[order].T)
 
     values = plane(layer)
     ax.set(xlabel=names[0], ylabel=names[1], title=layer.name, facecolor=_MISSING)
     ax.set(xscale="log" if _is_geometric(x) else "linear")
     ax.set(yscale="log" if _is_geometric(y) else "linear")
     key: list[Any] = []
-    if values.count() and sweep._is_count(layer) and len(np.unique(values.compressed())) <= 12:
-        key += _regions(ax, x, y, values, sweep._function(layer.output) == "long_run")
+    if (
+        values.count()
+        and sweep.meaning(layer).is_count
+        and len(np.unique(values.compressed())) <= 12
+    ):
+        key += _regions(ax, x, y, values, sweep.meaning(layer).function == "long_run")
     elif values.count():
         _contours(ax, x, y, values, layer.name)
-    thresholds = [l for l in sweep._scalars if sweep._function(l.output) == "r0"]
+    thresholds = [l for l in sweep.scalars if sweep.meaning(l).function == "r0"]
     thresholds = [l for l in thresholds if set(l.labels) <= set(layer.labels)]
     for threshold in [layer] if layer in thresholds else thresholds[:1]:
         number = plane(threshold)
@@ -187,7 +197,7 @@ def _regions(ax: Axes, x: Array, y: Array, values: Any, are_fates: bool) -> list
     ranks = np.ma.masked_array(np.searchsorted(seen, values.filled(0)), values.mask)
     shades: Any = {"cmap": colors.ListedColormap(palette), "vmin": -0.5, "vmax": len(seen) - 0.5}
     ax.pcolormesh(_edges(x), _edges(y), ranks, rasterized=True, **shades)
-    labels = [describe_fate(int(value)) if are_fates else f"{value:g}" for value in seen]
+    labels = [describe_outcome(int(value)) if are_fates else f"{value:g}" for value in seen]
     return [patches.Patch(color=c, label=label) for c, label in zip(palette, labels, strict=True)]
 
 

@@ -12,36 +12,36 @@ from ...errors import shorten
 from ..figures.panels import key, panel_plots
 from ..figures.series_axes import time_axis
 from ..figures.style import COLOURS
-from ..section import Section, Table
+from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...analysis.trajectories import Run, Trajectories
+    from ...analysis.trajectories import NamedRun, TrajectoryFindings
 
 _DASHES = ("-", "--", ":", "-.")
 _DECADES = 12  # on a log scale; a tail that dies out would otherwise flatten the rest
 
 
-def sections(result: Trajectories) -> list[Section]:
-    runs, log = result._runs, result._keys.log
+def sections(result: TrajectoryFindings) -> list[Section]:
+    runs, log = result.runs, result.keys.log
     labels = list(next(iter(runs.values())).curves)
-    if result._keys.panels == "runs":
+    if result.keys.panels == "runs":
         groups = {name: {label: (run, label) for label in labels} for name, run in runs.items()}
     else:
         groups = {label: {name: (run, label) for name, run in runs.items()} for label in labels}
     panels = [(title, partial(_draw, lines, log)) for title, lines in groups.items()]
     caption = "The model, day by day." + " Dots are data." * any(r.data for r in runs.values())
     plots = panel_plots("curves", caption, panels, 3.4 if len(panels) == 1 else 2.6)
-    tables = [Table(name, *entry) for name, entry in result._tables().items()]
+    tables = [ReportTable(name, *entry) for name, entry in result.titled_tables().items()]
     daily = result.curves.reset_index(allow_duplicates=True)
     if any(run.start for run in runs.values()):
         dates = [str(day)[:10] for run in runs.values() for day in run.when(run.curves.index)]
         daily.insert(2, "date", dates, allow_duplicates=True)
-    return [Section("Simulation", (), plots, [*tables, Table("curves", "Every day.", daily)])]
+    return [Section("Simulation", (), plots, [*tables, ReportTable("curves", "Every day.", daily)])]
 
 
-def _draw(lines: dict[str, tuple[Run, str]], log: bool, axes: Axes) -> None:
+def _draw(lines: dict[str, tuple[NamedRun, str]], log: bool, axes: Axes) -> None:
     drawn: list[pd.Series] = []
     for number, (name, (run, label)) in enumerate(lines.items()):
         turn, colour = divmod(number, len(COLOURS))

@@ -8,39 +8,42 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.sensitivity.indices import Array, Estimate
-from ...analysis.sensitivity.uncertainty import Uncertainty
+from ...analysis.sensitivity.indices import Estimate, titled_columns
+from ...analysis.sensitivity.uncertainty import UncertaintyFindings
+from ...common.arrays import Array
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
-from ..section import Section, Table
+from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sections(result: Uncertainty) -> list[Section]:
+def sections(result: UncertaintyFindings) -> list[Section]:
     histograms: list[Panel] = []
     bands: list[Panel] = []
     chances: list[Panel] = []
-    for name, estimates in result._by_output().items():
+    for name, estimates in result.by_output().items():
         first = estimates[0]
-        for title, columns in first.layout.panels():
+        for title, columns in titled_columns(first.spec):
             if first.index == "probability":
                 chances += [(title, partial(_chance, first, columns))] * (len(columns) > 1)
-            elif len(first.layout.times):
+            elif first.spec.is_series:
                 bands.append((title, partial(_bands, estimates, columns)))
-            elif counts := result._histograms.get((name, columns[0])):
+            elif counts := result.histograms.get((name, columns[0])):
                 histograms.append((title, partial(_histogram, *counts)))
-    level = f"with {result._settings.level} intervals"
+    level = f"with {result.settings.level} intervals"
     plots = [
         *panel_plots("distributions", "The distribution of each output.", histograms, 2.0),
         *panel_plots("bands", "Quantiles over members, day by day.", bands, 2.7, 2),
         *panel_plots("probabilities", f"Probabilities over time, {level}.", chances, 2.4, 2),
     ]
-    tables = [Table("uncertainty", "The distribution of each output.", result.table)]
-    if result._conditions:
-        tables.append(Table("probabilities", f"Probabilities, {level}.", result.probabilities))
-    return [Section(result._title, plots=plots, tables=tables)]
+    tables = [ReportTable("uncertainty", "The distribution of each output.", result.table)]
+    if result.conditions:
+        tables.append(
+            ReportTable("probabilities", f"Probabilities, {level}.", result.probabilities)
+        )
+    return [Section(result.title, plots=plots, tables=tables)]
 
 
 def _histogram(shares: Array, edges: Array, log: bool, axes: Axes) -> None:
@@ -53,7 +56,7 @@ def _histogram(shares: Array, edges: Array, log: bool, axes: Axes) -> None:
 
 
 def _bands(estimates: Sequence[Estimate], columns: Any, axes: Axes) -> None:
-    times = estimates[0].layout.times
+    times = estimates[0].spec.times
     quantiles = [e for e in estimates if e.index.endswith("%")]
     for depth in range(len(quantiles) // 2):
         low, high = quantiles[depth], quantiles[-1 - depth]
@@ -72,6 +75,6 @@ def _bands(estimates: Sequence[Estimate], columns: Any, axes: Axes) -> None:
 
 
 def _chance(e: Estimate, columns: Any, axes: Axes) -> None:
-    axes.fill_between(e.layout.times, e.low[0, columns], e.high[0, columns], alpha=0.2, linewidth=0)
-    axes.plot(e.layout.times, e.value[0, columns])
+    axes.fill_between(e.spec.times, e.low[0, columns], e.high[0, columns], alpha=0.2, linewidth=0)
+    axes.plot(e.spec.times, e.value[0, columns])
     axes.set(xlabel="day", ylabel="probability", ylim=(0, 1.02))

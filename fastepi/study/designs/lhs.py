@@ -1,20 +1,21 @@
 """A Latin hypercube whose rows are computed from their numbers, with no table of permutations."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...common.schema import Schema, Whole, validate
-from .base import Array, Design, DesignContext, to_values
+from ...common.arrays import Array
+from ...common.schema import Document, Schema, Whole, capped, validate
+from .base import ANY_SAMPLE, Design, DesignContext, to_values
 
 Words = NDArray[np.uint64]
 _ROUNDS = 8
+_QUICK_N = 64
 
 
-class _Table(Schema):
+class _LhsKeys(Schema):
     kind: str
     n: Whole = Field(ge=1)
 
@@ -59,7 +60,9 @@ def _permute(index: Words, n: int, keys: Words, scratch: Words) -> Words:
 
 
 class LatinHypercube(Design):
-    kind = "lhs"
+    kind, described = "lhs", "a Latin hypercube (lhs)"
+    methods, default_methods = ANY_SAMPLE, ("prcc", "uncertainty")
+    continuous = True
 
     def __init__(self, n: int, context: DesignContext) -> None:
         self.n = self.members = n
@@ -68,6 +71,10 @@ class LatinHypercube(Design):
             len(self.names) * (_ROUNDS + 1), np.uint64
         )
         self._keys = words.astype(np.uint64).reshape(len(self.names), _ROUNDS + 1)
+
+    @classmethod
+    def read(cls, table: Document, context: DesignContext) -> Self:
+        return cls(validate(_LhsKeys, table, "design").n, context)
 
     def rows(self, start: int, stop: int) -> Array:
         index = np.arange(start, stop, dtype=np.uint64)
@@ -83,6 +90,6 @@ class LatinHypercube(Design):
         unit /= self.n
         return to_values(unit.T, self._vary)
 
-
-def read_design(table: Mapping[str, Any], context: DesignContext) -> LatinHypercube:
-    return LatinHypercube(validate(_Table, table, "design").n, context)
+    def quick(self, table: Document) -> Document:
+        # PRCC needs more members than parameters.
+        return table | {"n": capped(table["n"], max(_QUICK_N, 2 * len(self.names)))}

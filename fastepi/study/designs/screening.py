@@ -2,23 +2,24 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 
-from ...common.schema import Schema, Whole, validate
+from ...common.arrays import Array
+from ...common.schema import Document, Schema, Whole, capped, validate, without
 from ...errors import InputError
-from .base import Array, Design, DesignContext, to_values
+from .base import Design, DesignContext, to_values
 from .sobol import read_factors
 
 # SALib builds a whole sample at once.
 _MOST_VALUES = 2**26
+_QUICK_TRAJECTORIES = 4
 
 
-class _MorrisTable(Schema):
+class _MorrisKeys(Schema):
     kind: str
     n: Whole = Field(ge=2)
     levels: Whole = Field(4, ge=2, le=1000)
@@ -26,7 +27,7 @@ class _MorrisTable(Schema):
     groups: dict[str, list[str]] = {}
 
 
-class _EfastTable(Schema):
+class _EfastKeys(Schema):
     kind: str
     n: Whole = Field(ge=1)
     harmonics: Whole = Field(4, ge=1, le=100)
@@ -34,8 +35,19 @@ class _EfastTable(Schema):
 
 
 class _SalibDesign(Design):
+    representative = False
+
     def __init__(self, context: DesignContext) -> None:
         self.names, self._vary, self._seed = list(context.vary), context.vary, context.seed
+
+    def _if_it_fits(self) -> Self:
+        if self.members > (most := _MOST_VALUES // len(self.names)):
+            raise InputError(
+                f"{self.members:,} members are over the limit of {most:,} for this design, which "
+                "is held in memory; a sobol design has no such limit",
+                "[design] n",
+            )
+        return self
 
     @property
     def unit_problem(self) -> dict[str, Any]:
@@ -60,9 +72,11 @@ class _SalibDesign(Design):
 class MorrisDesign(_SalibDesign):
     """A block is one trajectory: a start, then a step in each factor."""
 
-    kind = "morris"
+    kind, described = "morris", "a morris design"
+    methods = default_methods = ("morris",)
+    takes_groups = True
 
-    def __init__(self, table: _MorrisTable, context: DesignContext) -> None:
+    def __init__(self, table: _MorrisKeys, context: DesignContext) -> None:
         super().__init__(context)
         if table.levels % 2:
             cause = f"an odd number of levels biases the sample; use {table.levels + 1}"
@@ -74,6 +88,14 @@ class MorrisDesign(_SalibDesign):
         self.factors = read_factors(table.groups, self.names)
         self.block = len(self.factors) + 1
         self.members = self.n * self.block
+        self.groups = self.factors if table.groups else {}
+
+    @classmethod
+    def read(cls, table: Document, context: DesignContext) -> Self:
+        return cls(validate(_MorrisKeys, table, "design"), context)._if_it_fits()
+
+    def quick(self, table: Document) -> Document:
+        return without(table, "candidates") | {"n": capped(table["n"], _QUICK_TRAJECTORIES)}
 
     @property
     def unit_problem(self) -> dict[str, Any]:
@@ -95,9 +117,11 @@ class MorrisDesign(_SalibDesign):
 class EfastDesign(_SalibDesign):
     """A block is one search curve. There is one for each parameter, in each repeat."""
 
-    kind = "efast"
+    kind, described = "efast", "an efast design"
+    methods = default_methods = ("efast", "uncertainty")
+    continuous = True
 
-    def __init__(self, table: _EfastTable, context: DesignContext) -> None:
+    def __init__(self, table: _EfastKeys, context: DesignContext) -> None:
         super().__init__(context)
         self.n, self.harmonics, self.repeats = table.n, table.harmonics, table.repeats
         if self.n <= 4 * self.harmonics**2:
@@ -108,6 +132,13 @@ class EfastDesign(_SalibDesign):
             )
         self.block = self.n
         self.members = self.n * len(self.names) * self.repeats
+
+    @classmethod
+    def read(cls, table: Document, context: DesignContext) -> Self:
+        return cls(validate(_EfastKeys, table, "design"), context)._if_it_fits()
+
+    def quick(self, table: Document) -> Document:
+        return table | {"n": 4 * self.harmonics**2 + 1}
 
     @property
     def advised_n(self) -> int:
@@ -123,17 +154,3 @@ class EfastDesign(_SalibDesign):
             for seed in [self._seed, *later]
         ]
         return np.asarray(np.clip(np.concatenate(curves), 0, 1))
-
-
-def read_design(table: Mapping[str, Any], context: DesignContext) -> Design:
-    design: Design
-    if table["kind"] == "morris":
-        design = MorrisDesign(validate(_MorrisTable, table, "design"), context)
-    else:
-        design = EfastDesign(validate(_EfastTable, table, "design"), context)
-    if design.members > (most := _MOST_VALUES // len(design.names)):
-        cause = f"{design.members:,} members are over the limit of {most:,} for this design, which "
-        raise InputError(
-            cause + "is held in memory; a sobol design has no such limit", "[design] n"
-        )
-    return design

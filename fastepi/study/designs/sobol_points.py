@@ -2,13 +2,12 @@
 
 import contextlib
 import hashlib
-import uuid
 from importlib import metadata
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiler.cache import cache_folder
+from ...common.files import cache_folder, write_atomically
 
 BITS = 30
 
@@ -28,9 +27,7 @@ def generator(dimensions: int, bits: int, seed: int) -> NDArray[np.uint32]:
     content = integers.astype("<u4").tobytes()
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
-        partial.write_bytes(hashlib.sha256(identity + content).digest() + content)
-        partial.replace(path)
+        write_atomically(path, hashlib.sha256(identity + content).digest() + content)
     return integers
 
 

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from ...common.schema import Schema, place_of, validate
+from ...common.arrays import Array
+from ...common.schema import Document, Schema, place_of, validate
 from ...errors import InputError, located, unknown, warn
-from .base import Array, Design, DesignContext
+from ...store.reader import StoreReader
+from .base import ANY_SAMPLE, Design, DesignContext
 
 if TYPE_CHECKING:
     from ...data.tables import Table
 
 
-class _Table(Schema):
+class _TableKeys(Schema):
     kind: str
     file: str | None = None
     store: str | None = None
@@ -28,13 +32,36 @@ class _Table(Schema):
 
 
 class TableDesign(Design):
-    kind = "table"
+    kind, described = "table", "a table design"
+    methods, default_methods = ANY_SAMPLE, ("uncertainty",)
+    seeded, listed = False, True
 
-    def __init__(self, names: list[str], values: Array) -> None:
-        self.names, self.values, self.members = names, values, len(values)
+    def __init__(self, names: list[str], values: Array, file: Path | None) -> None:
+        self.names, self.values, self.members, self.file = names, values, len(values), file
+
+    @classmethod
+    def read(cls, table: Document, context: DesignContext) -> Self:
+        keys = validate(_TableKeys, table, "design")
+        columns = _columns(keys, context)
+        file = context.folder / keys.file if keys.file else None
+        return cls(list(columns), np.stack(list(columns.values()), axis=-1), file)
 
     def rows(self, start: int, stop: int) -> Array:
         return self.values[start:stop]
+
+    def recorded(self, table: Document) -> Document:
+        """The rows themselves are the store's own variables."""
+        digest = hashlib.sha256(np.ascontiguousarray(self.values, "<f8").data)
+        return {"kind": self.kind, "columns": self.names, "sha256": digest.hexdigest()}
+
+    @classmethod
+    def restored(cls, recorded: Document, column: Callable[[str], Array]) -> Document:
+        return table_of({name: column(name) for name in recorded["columns"]})
+
+
+def table_of(columns: Mapping[str, Array]) -> Document:
+    """The `[design]` table that lists these members."""
+    return {"kind": TableDesign.kind, "values": dict(columns)}
 
 
 def _spelt(name: str, known: Collection[str]) -> str:
@@ -50,7 +77,7 @@ def _model_columns(table: Table, context: DesignContext) -> list[str]:
     """
     from ...data.numbers import is_number
 
-    known = context.model._values
+    known = context.model.values
     names = [
         name
         for place, name in enumerate(table.header)
@@ -67,7 +94,7 @@ def _model_columns(table: Table, context: DesignContext) -> list[str]:
         raise InputError(f"{max(names, key=names.count)!r} heads two columns")
     for name in names:
         try:
-            context.model._require_value(name)
+            context.model.require_value(name)
         except InputError as error:
             raise InputError(
                 f"{error.cause} (`columns` in [design] can list those to use)"
@@ -75,12 +102,12 @@ def _model_columns(table: Table, context: DesignContext) -> list[str]:
     return names
 
 
-def _read_file(file: str, keys: _Table, context: DesignContext) -> dict[str, Array]:
+def _read_file(file: str, keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
     from ...data.tables import is_total, read_table
 
     table = read_table(
         context.folder / file,
-        names=keys.columns or list(context.model._values),
+        names=keys.columns or list(context.model.values),
         encoding=keys.encoding,
         sheet=keys.sheet,
     )
@@ -96,31 +123,28 @@ def _read_file(file: str, keys: _Table, context: DesignContext) -> dict[str, Arr
     for name in names:
         place = table.find(name)
         columns[name] = table.numbers([(row, place) for row in rows], keys.decimal)
-        for row in np.flatnonzero(np.isnan(columns[name])):
-            raise table.error("every member needs a value here", int(row), place)
+        if len(gaps := np.flatnonzero(np.isnan(columns[name]))):
+            raise table.error("every member needs a value here", int(gaps[0]), place)
     return columns
 
 
-def _read_store(path: str, keys: _Table, context: DesignContext) -> dict[str, Array]:
-    from ...ensemble.stored import open_store
-
-    store = open_store(path if "://" in path else context.folder / path)
-    store._require_complete()
+def _read_store(path: str, keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
+    store = StoreReader.open(path if "://" in path else context.folder / path)
+    store.require_complete()
     for name in keys.columns or ():
         if name not in store.parameters:
             raise InputError(unknown("parameter", name, store.parameters), "[design] columns")
-    return {name: store._read(name) for name in keys.columns or store.parameters}
+    return {name: store.read(name) for name in keys.columns or store.parameters}
 
 
-def read_design(table: Mapping[str, Any], context: DesignContext) -> TableDesign:
-    keys = validate(_Table, table, "design")
+def _columns(keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
     sources = [key for key in ("file", "store", "values") if getattr(keys, key) is not None]
     if len(sources) != 1:
         raise InputError("a table design takes one of 'file', 'store' and 'values'", "[design]")
     if context.vary:
         raise InputError("a table design varies its own columns, so leave this out", "[vary]")
-    for key in ("sheet", "encoding", "decimal") if keys.file is None else ():
-        if getattr(keys, key) is not None:
+    for key in ("sheet", "encoding", "decimal"):
+        if keys.file is None and getattr(keys, key) is not None:
             raise InputError("this applies only to a 'file'", place_of("design", key))
     columns = keys.values
     if keys.file is not None:
@@ -132,7 +156,7 @@ def read_design(table: Mapping[str, Any], context: DesignContext) -> TableDesign
     arrays = {}
     for name in keys.columns or list(dict(columns.items())):
         with located(place_of("design", sources[0], str(name))):
-            context.model._require_value(name)
+            context.model.require_value(name)
             if name not in columns:
                 raise InputError("is in 'columns' but has no values")
             try:
@@ -148,4 +172,4 @@ def read_design(table: Mapping[str, Any], context: DesignContext) -> TableDesign
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the columns differ in length: {lengths}", "[design] values")
-    return TableDesign(list(arrays), np.stack(list(arrays.values()), axis=-1))
+    return arrays

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import fastepi
+from fastepi.api.front import inner
 
 TRUE = {"beta": 0.5, "gamma": 0.2}
 
@@ -54,10 +55,12 @@ def test_the_kernel_sums_the_same_loss(sir_file, exact, form):
 
     keys = {"observe": "daily(infection)", "estimate": {"beta": [0.1, 5], "gamma": [0.02, 2]}}
     study = fastepi.Study(sir_file, fit=keys | FORMS[form](exact()), solver={"rtol": 1e-7})
-    read = settings.read_settings(study)
-    series = observations.read_observations(study, read).fitted
-    space = settings.Space(read.estimate, study.model)
-    posed = problem.Problem(study.model, space, series, read.loss, study._solver, RunOptions())
+    read = settings.FitKeys(**inner(study).table("fit"))
+    series = observations.read_observations(inner(study), read).fitted
+    space = settings.Space(read.estimate, inner(study).model)
+    posed = problem.FitProblem(
+        inner(study).model, space, series, read.loss, inner(study).solver, RunOptions()
+    )
     points = np.random.default_rng(0).uniform(0.05, 0.1, (9, 2))
     sizes = posed.loss.first_sizes
     inside, outside = (

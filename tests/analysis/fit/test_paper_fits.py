@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 
 STUDIES = Path(__file__).parents[3] / "studies"
 SMALL = {"intervals": "none", "outputs": None, "starts": 1024, "refine": 16}
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("named_series")
 def fit_blind(path, **keys):
     """The model's own values are one of the starts, so move them off the published ones."""
     study = fastepi.load_study(STUDIES / path)
-    fit = study._table("fit") | {key: keys[key] for key in keys.keys() & {"estimate"}}
+    fit = inner(study).table("fit") | {key: keys[key] for key in keys.keys() & {"estimate"}}
     tops = dict.fromkeys(fit["estimate"], 1)
     blind = fastepi.Study(study.model.with_values(tops), start=study.start, fit=fit)
     return study, fastepi.fit(blind, **SMALL | keys)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import fastepi
+from fastepi import to_salib
 from fastepi.analysis.sensitivity import sample
-from fastepi.analysis.sensitivity.export import to_salib
 from fastepi.analysis.sensitivity.prcc import adjust
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")

@@ -9,7 +9,7 @@ from SALib.sample import sobol as sobol_sample
 from SALib.util import read_param_file
 
 import fastepi
-from fastepi.analysis.sensitivity.export import to_salib
+from fastepi import to_salib
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -8,11 +8,12 @@ from SALib.sample import sobol as salib_sample
 from scipy.stats import qmc
 
 import fastepi
+from fastepi import to_salib
 from fastepi.analysis.sensitivity import sample
-from fastepi.analysis.sensitivity.export import to_salib
-from fastepi.analysis.sensitivity.indices import Layout
 from fastepi.analysis.sensitivity.sobol import LEAST_N, _with_intervals
+from fastepi.outputs.spec import OutputSpec
 from fastepi_kernels.sobol_sums import SobolSums
+from support.internals import changed
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
 
@@ -66,7 +67,7 @@ def coverage(case, points, trials):
     sums.add(y - y.mean(axis=(0, 1)), np.ones((len(y), trials), bool))
     value, error = sums.indices()
     groups = {"S1": list(range(d)), "ST": list(range(d))}
-    found = _with_intervals(Layout("y", {}), groups, value, 1.96 * error)
+    found = _with_intervals(OutputSpec("y"), groups, value, 1.96 * error)
     low, high = np.array([[e.low for e in found], [e.high for e in found]])
     return ((low <= exact[..., None]) & (exact[..., None] <= high)).mean(axis=-1)
 
@@ -234,7 +235,7 @@ def test_a_damaged_cache_of_points_is_ignored(tmp_path, monkeypatch):
 def test_the_papers_wave_rule_matches_the_reference(shared, tmp_path, request):
     reference = json.loads((shared / "papers/reference/sardar2022.json").read_text())["sobol_MH"]
     study = fastepi.load_study(request.config.rootpath / "studies/sardar2022/waves_paper_rule.toml")
-    result = fastepi.sobol(fastepi.run(study._changed(design=sobol(4096)), tmp_path / "w.zarr"))
+    result = fastepi.sobol(fastepi.run(changed(study, design=sobol(4096)), tmp_path / "w.zarr"))
     for ours, theirs in (("waves", "W_C"), ("per_wave", "A_W")):
         expected = reference["results"]["constant"]["raw"][theirs]
         found = result.to_xarray(ours).ST.sel(parameter=reference["names"])

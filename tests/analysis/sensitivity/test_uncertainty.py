@@ -65,7 +65,7 @@ def test_a_condition_can_name_a_stratum(tmp_path):
     conditions = ["end > 1", "end[75+] > 1", "curve[young] > 0.5"]
     found = fastepi.uncertainty(store, probabilities=conditions).probabilities
     assert found.probability.tolist() == pytest.approx([0.5, 0.75, 0.75, 0, 0.5, 0.75])
-    with pytest.raises(fastepi.InputError, match=r"did you mean 'end\[young\]'"):
+    with pytest.raises(fastepi.InputError, match="unknown age 'yuong'; did you mean 'young'"):
         fastepi.uncertainty(store, probabilities="end[yuong] > 1")
 
 

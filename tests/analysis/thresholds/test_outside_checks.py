@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.steady.field import Inputs
 from fastepi.steady.next_generation import NextGeneration
 from fastepi.steady.reproduction_number import ReproductionNumber
@@ -15,7 +16,9 @@ from support.sweeps import sweep
 
 def test_r0_of_linked_places_is_the_largest_eigenvalue():
     names = ["beta", "gamma", "travel_when_ill"]
-    number = ReproductionNumber(NextGeneration(Inputs(fastepi.load_model("metapopulation"), names)))
+    number = ReproductionNumber(
+        NextGeneration(Inputs(inner(fastepi.load_model("metapopulation")), names))
+    )
     rows = np.random.default_rng(0).uniform([0.2, 0.1, 0], [0.8, 0.35, 1], (37, 3))
     rows[:3, 2] = 0, 1e-9, 1e3  # unlinked, all but unlinked, and well mixed
     trips = np.array([[0, 800, 500, 20], [800, 0, 100, 40], [500, 100, 0, 5], [20, 40, 5, 0]])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 
 
 def on(when, set, **options):
@@ -120,4 +121,4 @@ def test_an_event_that_only_takes_notes_is_left_out_aloud(sbml):
     path = sbml(parameters=TIMES, events=[on("I > 100", {"noted": "time"})])
     with pytest.warns(fastepi.FastepiWarning, match="event 'e1'.*noted is left out"):
         model = fastepi.load_model(path)
-    assert "noted" not in model._names
+    assert "noted" not in inner(model).names

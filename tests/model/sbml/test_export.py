@@ -6,9 +6,10 @@ import pytest
 import roadrunner
 
 import fastepi
+from fastepi import to_sbml
+from fastepi.api.front import inner
 from fastepi.expressions.graph import evaluate
 from fastepi.model.loading import built_in_names
-from fastepi.model.sbml import to_sbml
 from fastepi.model.sbml.names import as_id
 
 AWKWARD = fastepi.Model(
@@ -71,7 +72,7 @@ def test_valid_and_matches_roadrunner(name, saved, agree):
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
     assert document.checkConsistency() == 0, document.getErrorLog().toString()
     ids = {state: as_id(state) for state in model.states}
-    if model._structure.events or model._structure.equations:
+    if inner(model).structure.events or inner(model).structure.equations:
         agree(saved(to_sbml(model)), model, 150, ids, rtol=1e-11)  # as libRoadRunner is run
         return
     # Equal rates and starting values make equal runs, and need no kernel.
@@ -90,7 +91,7 @@ def test_comes_back_the_same(name, saved):
     for preset in [None, *MODELS[name].presets[-1:]]:
         model = MODELS[name].with_values(preset=preset)
         for text in (to_sbml(model), to_sbml(model).replace("  <", "<")):
-            assert fastepi.load_model(saved(text))._structure == model._structure
+            assert inner(fastepi.load_model(saved(text))).structure == inner(model).structure
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -99,14 +100,14 @@ def test_the_equations_alone_come_back_the_same(name, saved):
     back = fastepi.load_model(saved(without_record(to_sbml(model))))
     assert sorted(back.parameters.values()) == sorted(model.parameters.values())
     assert sorted(back.ranges.values()) == sorted(model.ranges.values())
-    flows = (m._structure.flows.values() for m in (back, model))
+    flows = (inner(m).structure.flows.values() for m in (back, model))
     assert all(a.infection == b.infection for a, b in zip(*flows, strict=True))
     np.testing.assert_allclose(rates(back), rates(model), rtol=1e-12)
 
 
 def rates(model, time=15):
     point = {state: 1.0 + i for i, state in enumerate(model.states)}
-    return evaluate(model._derivatives.values(), model._inputs | point | {"t": time})
+    return evaluate(inner(model).derivatives.values(), inner(model).inputs | point | {"t": time})
 
 
 def test_events_come_back_from_the_equations_alone(saved, agree):
@@ -118,7 +119,7 @@ def test_an_edit_wins_over_the_record(saved):
     text = to_sbml(AWKWARD).replace('name="day" value="6.5"', 'name="day" value="3"')
     model = fastepi.load_model(saved(text))
     assert (model.parameters["later"], model.presets) == (6, ["quick"])
-    assert model._structure.parameters["β"] == AWKWARD._structure.parameters["β"]
+    assert inner(model).structure.parameters["β"] == inner(AWKWARD).structure.parameters["β"]
     assert model.about == AWKWARD.about
 
 

@@ -6,6 +6,7 @@ import pytest
 import roadrunner
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.expressions.graph import evaluate, sym
 
 BIOMODELS = {
@@ -121,7 +122,7 @@ def test_mathml(x, sbml):
 
 def test_rate_of(sbml):
     model = fastepi.load_model(sbml(parameters={"growth": 0}, rules={"growth": "rateOf(I)"}))
-    [growth] = evaluate(model._expand(sym("growth")), model._inputs)
+    [growth] = evaluate(inner(model).expand(sym("growth")), inner(model).inputs)
     assert growth == pytest.approx(0.4 * 990 * 10 / 1000 - 0.1 * 10)
 
 
@@ -152,14 +153,14 @@ def test_set_reaches_what_is_computed_from_it(sbml):
 
 
 def test_only_states_that_can_fall_below_zero_are_signed(sbml):
-    states = fastepi.load_model(sbml(**MODELS["negative species"]))._structure.states
+    states = inner(fastepi.load_model(sbml(**MODELS["negative species"]))).structure.states
     assert [name for name, state in states.items() if state.signed] == ["R"]
 
 
 def test_the_model_is_rebuilt_without_its_file(sbml):
     model = fastepi.load_model(sbml(**MODELS["growing compartment"]))
-    rebuilt = fastepi.Model(**json.loads(json.dumps(model._document, allow_nan=False)))
-    assert rebuilt._derivatives == model._derivatives
+    rebuilt = fastepi.Model(**json.loads(json.dumps(inner(model).document, allow_nan=False)))
+    assert inner(rebuilt).derivatives == inner(model).derivatives
 
 
 @pytest.mark.parametrize(

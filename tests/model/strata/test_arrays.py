@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.errors import InputError
 from fastepi.expressions.graph import evaluate
 from fastepi.expressions.parser import parse
@@ -50,8 +51,8 @@ def array(of, name):
 )
 def test_an_expression_in_elements_and_sums(text, expected):
     made, expr = model(), parse(text)
-    made._require_names(expr)
-    assert evaluate(made._expand(expr), made._inputs)[0] == pytest.approx(expected)
+    inner(made).require_names(expr)
+    assert evaluate(inner(made).expand(expr), inner(made).inputs)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,10 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import fastepi
+from fastepi.api.front import inner
 from fastepi.compiler.assembly import assemble
 from fastepi.compiler.solver import Solver
-from fastepi.outputs.evaluator import Evaluator
+from fastepi.outputs.ode import OdeEvaluator
 
 GROUPS = 7
 RANDOM = np.random.default_rng(3)
@@ -104,7 +105,7 @@ def test_a_matrix_that_changes_over_time_matches_scipy():
 def test_code_grows_with_the_groups_not_their_square(varied):
     def size(groups):
         model = sir(RANDOM.random((groups, groups)), 1e4, 0.2)
-        evaluator = Evaluator(model, CASES, 10, Solver(), [varied])
+        evaluator = OdeEvaluator(inner(model), CASES, 10, Solver(), [varied])
         assembly = assemble(evaluator.model, evaluator.integrator.reducers, [varied], False)
         return len(assembly.system.rates.steps) + len(assembly.system.constants.steps)
 
@@ -223,7 +224,7 @@ def test_a_changed_model_is_rebuilt_from_json_and_from_a_pickle():
     model = model.with_values({"scale(contact)": 2}).with_values(
         {"contact[3,3]": 5, "contact[4,source]": 1}
     )
-    document, overrides = json.loads(json.dumps([model._document, model._overrides]))
+    document, overrides = json.loads(json.dumps([inner(model).document, inner(model).overrides]))
     rebuilt = fastepi.Model(**document).with_values(overrides)
     for copy in (model, rebuilt, pickle.loads(pickle.dumps(model))):
         values = copy.with_values({"scale(contact)": 4}).parameters

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import fastepi
+from fastepi.api.front import inner
+from fastepi.outputs.in_memory import run_rows
 
 DECAY = """
 [dimensions]
@@ -28,7 +30,7 @@ def test_a_scenario_scales_an_array_or_changes_an_element(tmp_path):
     study = fastepi.Study(
         tmp_path / "m.toml", days=10, scenarios=scenarios, outputs={"end": "final(X)"}
     )
-    ends = study._evaluator(np.empty((1, 0))).values["end"][0]
+    ends = run_rows(inner(study).evaluator, np.empty((1, 0))).values["end"][0]
     expected = 100 * np.exp(-np.array([[1, 2], [0.7, 1.4], [1, 1.4]]))
     np.testing.assert_allclose(ends, expected, rtol=1e-5)
 

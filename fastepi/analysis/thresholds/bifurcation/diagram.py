@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....steady.field import COMPILED_UNKNOWNS, Array
+from ....common.arrays import Array
+from ....steady.field import COMPILED_UNKNOWNS
 from ....steady.search import Search, signs
 from .family import Family, Lost, Node
 from .normal_forms import Crossing, NormalForms
-from .tracing import Path, distance, root, trace
+from .tracing import TracedBranch, distance, root, trace
 
 _MOST_BRANCHES = 60
 
 
 @dataclass
-class Event:
+class SpecialPoint:
     kind: str
     place: Array
     details: dict[str, float | str] = field(default_factory=dict)
@@ -27,8 +28,8 @@ class Diagram:
     def __init__(self, search: Search, bounds: tuple[float, float]) -> None:
         self.search, self.family = search, Family(search, bounds)
         self._forms, self._small = NormalForms(self.family), len(search.states) < COMPILED_UNKNOWNS
-        self.paths: list[Path] = []
-        self.events: list[Event] = []
+        self.paths: list[TracedBranch] = []
+        self.events: list[SpecialPoint] = []
         self.unfinished: list[float] = []  # values at which a branch or a search was lost
         self._departures: list[tuple[Array, Crossing]] = []
         seeds = self._seeds()
@@ -94,13 +95,13 @@ class Diagram:
         blocks = [*search.strains, None]
         rates = np.array([[leading(s, block).real for block in blocks] for s in slopes])
         rates[~exists] = np.nan
-        path = Path()
+        path = TracedBranch()
         for i, place in enumerate(places):
             if exists[i]:
                 path.add(place, int((rates[i] > 0).sum()))
             if i + 1 == len(grid) or not exists[i] or not exists[i + 1]:
                 self.paths += [path] if len(path.places) > 1 else []
-                path = Path()
+                path = TracedBranch()
                 continue
             found = []
             for k in np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)).tolist():
@@ -122,7 +123,7 @@ class Diagram:
     def _record(self, kind: str, place: Array, jacobian: Array | None, eigenvalue: complex) -> None:
         if any(e.kind == kind and self._gap(e.place, place) < 1e-4 for e in self.events):
             return
-        event = Event(kind, place)
+        event = SpecialPoint(kind, place)
         if kind == "hopf" and jacobian is not None:
             frequency = abs(eigenvalue.imag)
             lyapunov, criticality = self._forms.hopf(place, jacobian, frequency)
@@ -190,7 +191,7 @@ class Diagram:
             path.places[:0], path.stable[:0] = back.places[:0:-1], back.stable[:0:-1]
         self.paths.append(path)
 
-    def _keep(self, path: Path) -> None:
+    def _keep(self, path: TracedBranch) -> None:
         family, end = self.family, path.places[-1]
         for kind, node, eigenvalue in path.events:
             self._record(kind, node.place, node.slopes[: family.size, :-1], eigenvalue)

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ....common.arrays import Array, Mask
 from ....expressions.corners import pieces
-from ....steady.field import Array, Field, Inputs, eigenvalues
-from ....steady.search import Mask, Search, signs
+from ....steady.field import Inputs, VectorField, eigenvalues
+from ....steady.search import Search, signs
 
 
 class Lost(Exception):
@@ -44,7 +45,7 @@ class Family:
         self.names = [*search.states, *search.inputs.varied]
         split = pieces(search.system.residuals, self.names)
         self._switches = len(split.sides)
-        self._field = Field(
+        self._field = VectorField(
             [*split.exprs, *split.guards],
             [*self.names, *split.sides],
             Inputs(search.inputs.model),

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ....common.arrays import Array
 from ....expressions.derivatives import directional
 from ....expressions.graph import Expr, evaluate, sym
-from ....steady.field import Array
 from .family import Family
 
 

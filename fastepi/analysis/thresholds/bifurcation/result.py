@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....common.arrays import Array, Mask
 from ....errors import located
 from ....expressions.graph import Expr, const, sym, total
 from ....expressions.parser import parse
-from ....model.core import Model
-from ....outputs.thresholds import at_equilibrium
-from ....steady.field import Array, Inputs
-from ....steady.search import Mask, Search
-from ...findings import Result, jsonable
+from ....model.core import ModelCore
+from ....steady.arguments import at_equilibrium
+from ....steady.field import Inputs
+from ....steady.search import Search
+from ...findings import Findings, jsonable
 from ..equilibria import search_notes
 from .diagram import Diagram
 
@@ -50,32 +51,31 @@ class Branch:
     states: dict[str, Array]
 
 
-class Bifurcations(Result):
+class BifurcationFindings(Findings):
     """The special `points` and the `branches` of equilibria against `parameter`."""
 
-    _section = "bifurcation"
-    _methods = (
+    methods = (
         "Branches were followed by pseudo-arclength continuation with exact derivatives, and "
         "special points located by Brent's method.",
     )
 
     def __init__(
         self,
-        model: Model,
+        model: ModelCore,
         name: str,
         bounds: tuple[float, float],
         time: float,
         show: Sequence[str],
         show_place: str,
     ) -> None:
-        self.parameter, self._bounds = name, bounds
+        self.parameter, self.bounds = name, bounds
         self._search = search = Search(Inputs(model, [name]), const(time))
         with located(show_place):
-            self._shown = {text: at_equilibrium(search, parse(text)) for text in show}
+            self.shown = {text: at_equilibrium(search, parse(text)) for text in show}
         if not show:
             infected = search.generation.infected if search.generation else search.states[:1]
             label = " + ".join(infected) if len(infected) <= 5 else "all infected states"
-            self._shown = {label: total(map(sym, infected))}
+            self.shown = {label: total(map(sym, infected))}
         diagram = Diagram(search, bounds)
         self.points = []
         for event in diagram.events:
@@ -107,7 +107,7 @@ class Bifurcations(Result):
         number = self._search.number
         return number(values[:, None]) if number else np.full(len(values), math.nan)
 
-    def _height(self, expr: Expr, values: Any, states: dict[str, Any]) -> Array:
+    def height(self, expr: Expr, values: Any, states: dict[str, Any]) -> Array:
         return self._search.inputs.evaluate([expr], np.reshape(values, (-1, 1)), states)[:, 0]
 
     @cached_property
@@ -115,10 +115,10 @@ class Bifurcations(Result):
         """The special points."""
         import pandas as pd
 
-        label, shown = next(iter(self._shown.items()))
+        label, shown = next(iter(self.shown.items()))
         rows = [
             (
-                point.kind, point.value, point.r0, self._height(shown, point.value, point.state)[0],
+                point.kind, point.value, point.r0, self.height(shown, point.value, point.state)[0],
                 point.direction or point.criticality or "", point.period or math.nan,
             )
             for point in self.points
@@ -136,8 +136,8 @@ class Bifurcations(Result):
         points, branches = ([*map(entry, items)] for items in (self.points, self.branches))
         return jsonable({"parameter": self.parameter, "points": points, "branches": branches})
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
-        low, high = self._bounds
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        low, high = self.bounds
         count = f"{len(self.branches)} branch{'' if len(self.branches) == 1 else 'es'}"
         title = f"{count} for {self.parameter} from {low:g} to {high:g}"
         table = self.table.astype({"period": object})

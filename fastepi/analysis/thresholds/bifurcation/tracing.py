@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....steady.field import Array
-from ....steady.search import Mask
+from ....common.arrays import Array, Mask
 from .family import Family, Lost, Node
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.08, 1e-9, 6000
@@ -16,7 +15,7 @@ _LEAST_COSINE = 0.985
 
 
 @dataclass
-class Path:
+class TracedBranch:
     """A place where stability changes is listed twice, once for each side."""
 
     places: list[Array] = field(default_factory=list)
@@ -109,9 +108,9 @@ class _Step:
         return sorted(found, key=lambda crossing: crossing[0])
 
 
-def trace(family: Family, node: Node, moving: Mask) -> Path:
+def trace(family: Family, node: Node, moving: Mask) -> TracedBranch:
     """Follow the tangent of `node` until the branch ends."""
-    path, length, first = Path(), _LONGEST_STEP / 4, node.place
+    path, length, first = TracedBranch(), _LONGEST_STEP / 4, node.place
     path.add(node.place, node.growing)
     for count in range(_MOST_STEPS):
         step = _Step(family, node, moving)

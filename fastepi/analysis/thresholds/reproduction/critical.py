@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....common.arrays import Array
 from ....errors import InputError
-from ....steady.field import Array
 from ....steady.reproduction_number import ReproductionNumber
-from .setting import Setting
+from .setting import R0Context
 
 
-def critical_values(setting: Setting, name: str, bounds: tuple[float, float] | None) -> list[float]:
+def critical_values(
+    setting: R0Context, name: str, bounds: tuple[float, float] | None
+) -> list[float]:
     """All that a fine grid brackets. Without bounds: 0, and a millionfold either way."""
     from scipy.optimize import brentq
 
@@ -51,7 +53,7 @@ def critical_values(setting: Setting, name: str, bounds: tuple[float, float] | N
 
 
 def nearest_point(
-    setting: Setting, names: Sequence[str], relative: bool
+    setting: R0Context, names: Sequence[str], relative: bool
 ) -> dict[str, float] | None:
     """The least distance to R0 = 1 with no parameter changing sign; None if no point is found."""
     from scipy.optimize import minimize

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....common.arrays import Array
 from ....compiler.failures import EXPLANATIONS
 from ....compiler.integrator import Integrator
 from ....compiler.reducers import Reducers
@@ -15,9 +16,9 @@ from ....compiler.solver import Solver
 from ....errors import FastepiError
 from ....expressions.graph import Expr, build, substitute, sym, walk
 from ....model.infection import Infection
-from ....steady.field import Array, Field, Inputs
+from ....outputs.in_memory import SIMULATION_RTOL
+from ....steady.field import Inputs, VectorField
 from ....steady.next_generation import radius
-from ...simulation import SIMULATION_RTOL
 
 _DAYS_AT_ONCE = 64
 
@@ -35,7 +36,7 @@ def effective_numbers(infection: Infection, days: int) -> Array:
     rates, gains, losses, sources = _terms(infection)
     held = {state: sym(f"#held:{state}") for state in infected}
     names = [*states, *(symbol.value for symbol in held.values()), "t"]
-    field = Field(_hold_denominators(rates, held), names, Inputs(model), len(infected))
+    field = VectorField(_hold_denominators(rates, held), names, Inputs(model), len(infected))
     size, numbers = len(infected), []
     for first in range(0, days + 1, _DAYS_AT_ONCE):
         part = points[first : first + _DAYS_AT_ONCE]
@@ -56,7 +57,7 @@ def effective_numbers(infection: Infection, days: int) -> Array:
 def _terms(infection: Infection) -> tuple[list[Expr], Array, Array, np.ndarray]:
     """Rates; what each adds to F and to V; and whose they are: -1 for nobody's, -2 an equation."""
     model, infected = infection.model, infection.infected
-    structure, place = model._structure, {state: i for i, state in enumerate(infected)}
+    structure, place = model.structure, {state: i for i, state in enumerate(infected)}
     terms: list[tuple[Expr, dict[str, float], dict[str, float], int]] = []
     for name, flow in structure.flows.items():
         changes = {state: change for state, change in flow.changes.items() if state in place}
@@ -73,7 +74,7 @@ def _terms(infection: Infection) -> tuple[list[Expr], Array, Array, np.ndarray]:
         for k in (1, 2)
     )
     return (
-        model._expand(*(term[0] for term in terms)),
+        model.expand(*(term[0] for term in terms)),
         gains,
         losses,
         np.array([t[3] for t in terms]),

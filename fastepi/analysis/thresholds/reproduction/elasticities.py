@@ -8,12 +8,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from ....common.arrays import Array
 from ....expressions.derivatives import directional
 from ....expressions.gradient import gradient
 from ....expressions.graph import const, symbols, total
-from ....steady.field import Array
 from ....steady.next_generation import NextGeneration
-from .setting import Setting
+from .setting import R0Context
 
 
 def eigenvectors(new: Array, removal: Array) -> tuple[Array, Array] | None:
@@ -29,18 +29,18 @@ def eigenvectors(new: Array, removal: Array) -> tuple[Array, Array] | None:
     return u / (u @ cases), np.linalg.solve(removal, cases)
 
 
-def elasticities(setting: Setting, number: float) -> dict[str, float]:
+def elasticities(setting: R0Context, number: float) -> dict[str, float]:
     """Each parameter is changed as `set` would change it, so those derived from it follow."""
     flat, values = setting.flat, setting.model.parameters
     slopes = _partial_slopes(setting, setting.generation(model=flat), number)
     if slopes is None:
         return dict.fromkeys(values, math.nan)
-    written = setting.model._structure.parameters
-    expanded = flat._expand(*(written[name].expr for name in setting.derived))
+    written = setting.model.structure.parameters
+    expanded = flat.expand(*(written[name].expr for name in setting.derived))
     definitions = dict(zip(setting.derived, expanded, strict=True))
     order = graphlib.TopologicalSorter({n: symbols(e) for n, e in definitions.items()})
     for name in reversed([n for n in order.static_order() if n in definitions]):
-        for used, slope in gradient(definitions[name], flat._inputs).items():
+        for used, slope in gradient(definitions[name], flat.inputs).items():
             slopes[used] += slopes[name] * slope
     found = {
         name: slopes[name] * value / number if value else 0.0 for name, value in values.items()
@@ -50,7 +50,7 @@ def elasticities(setting: Setting, number: float) -> dict[str, float]:
 
 
 def _partial_slopes(
-    setting: Setting, generation: NextGeneration, number: float
+    setting: R0Context, generation: NextGeneration, number: float
 ) -> dict[str, float] | None:
     inputs = generation.inputs
     point = generation.state(inputs.own_row)
@@ -79,7 +79,7 @@ def _partial_slopes(
     return slopes
 
 
-def _differences(setting: Setting, used: list[str]) -> dict[str, float]:
+def _differences(setting: R0Context, used: list[str]) -> dict[str, float]:
     """Where the disease-free state is one of a continuum, and depends on the way to it."""
     names = [name for name, value in setting.flat.parameters.items() if value and name in used]
     generation, step = setting.generation(names, setting.flat), 1e-3

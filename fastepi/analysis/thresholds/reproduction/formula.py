@@ -15,7 +15,7 @@ import sympy
 
 from ....expressions.graph import Expr, const, evaluate, replace, walk
 from ....steady.closed_form import ClosedForm, closed_form
-from .setting import Setting
+from .setting import R0Context
 
 _MOST_NODES = 1500  # written out as a tree
 _MOST_CALLS = 4_000_000  # of Python functions, which stands in for a time limit of a few seconds
@@ -55,7 +55,7 @@ def _limited_effort() -> Iterator[None]:
         sys.settrace(previous)
 
 
-def formula(setting: Setting, number: float) -> Formula | None:
+def formula(setting: R0Context, number: float) -> Formula | None:
     """None if there is no closed form of a readable size.
 
     Parameters that are 0 stay in, unless that makes the formula twice as long.
@@ -69,7 +69,7 @@ def formula(setting: Setting, number: float) -> Formula | None:
 
 
 def _derived(
-    setting: Setting, number: float, varied: list[str], fixed: dict[str, float]
+    setting: R0Context, number: float, varied: list[str], fixed: dict[str, float]
 ) -> Formula | None:
     """Kept only if it comes to `number`."""
     generation = setting.generation(varied, setting.flat)
@@ -77,7 +77,7 @@ def _derived(
         return None
     values = dict(generation.inputs.values)
     values |= zip(form.state, evaluate(form.state.values(), values), strict=True)
-    writer = _Writer(values)
+    writer = _FormulaWriter(values)
     try:
         with _limited_effort():
             written = writer.number(form)
@@ -117,7 +117,7 @@ def _latex_name(symbol: Any) -> str:
     return f"{written}(\\text{{{safe.strip()}}})" if opening else written
 
 
-class _Writer:
+class _FormulaWriter:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values, self.chose = values, False
         self.symbols: dict[str, Any] = {}

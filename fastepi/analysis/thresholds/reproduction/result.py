@@ -13,12 +13,12 @@ from .... import limits
 from ....common.schema import Bounds, Schema, validate
 from ....errors import InputError
 from ....expressions.graph import total
-from ....steady.field import Field
-from ...findings import Result, jsonable
+from ....steady.field import VectorField
+from ...findings import Findings, jsonable
 from ..keys import time_notes
 from .critical import critical_values, nearest_point
 from .elasticities import eigenvectors, elasticities
-from .setting import Setting
+from .setting import R0Context
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,14 +33,13 @@ class _Range(Schema):
     bounds: Bounds | None = None
 
 
-class Reproduction(Result):
+class ReproductionFindings(Findings):
     """`value` is R0, `state` is where it was taken, and `infected` lists the infected states."""
 
-    _section = "reproduction"
-    _methods = ("R0 is the spectral radius of the next-generation matrix, from exact derivatives.",)
+    methods = ("R0 is the spectral radius of the next-generation matrix, from exact derivatives.",)
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, setting: R0Context) -> None:
+        self.setting = setting
         self._generation = generation = setting.generation()
         generation.require_defined()
         row = generation.inputs.own_row
@@ -52,7 +51,7 @@ class Reproduction(Result):
         self.state = {name: state[name] for name in setting.model.states}
         self._critical: dict[str, list[float]] = {}
         self._nearest: dict[str, float] = {}
-        self._effective: pd.Series | None = None
+        self.effective_by_day: pd.Series | None = None
         self._notes = time_notes(setting.model, setting.time)
         susceptible = generation.infection.susceptible
         if setting.at:
@@ -68,9 +67,6 @@ class Reproduction(Result):
                 "separate cycles of infection tie, so R0 has no parts or elasticities"
             )
 
-    def __float__(self) -> float:
-        return self.value
-
     @property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
         found = vars(self).get("_formula")
@@ -83,7 +79,7 @@ class Reproduction(Result):
             return None
         from .formula import formula
 
-        return formula(self._setting, self.value)
+        return formula(self.setting, self.value)
 
     @property
     def formula(self) -> str | None:
@@ -97,7 +93,7 @@ class Reproduction(Result):
     @cached_property
     def elasticities(self) -> dict[str, float]:
         """The relative change in R0 per relative change in each parameter."""
-        return elasticities(self._setting, self.value)
+        return elasticities(self.setting, self.value)
 
     @cached_property
     def matrix(self) -> pd.DataFrame:
@@ -120,7 +116,7 @@ class Reproduction(Result):
                 for flow, gain in infection.gains(state).items():
                     worth[flow].append(float(weight) * gain * infection.rates[flow])
             exprs = generation.frozen([total(terms) for terms in worth.values()])
-            field = Field(exprs, generation.states, generation.inputs, len(self.infected))
+            field = VectorField(exprs, generation.states, generation.inputs, len(self.infected))
             parts = field(self._point, generation.inputs.own_row)[1][0] * w
             rows = [
                 (list(worth)[i], self.infected[j], parts[i, j], parts[i, j] / self.value)
@@ -131,7 +127,7 @@ class Reproduction(Result):
     def critical(self, name: str, bounds: tuple[float, float] | None = None) -> float:
         """The value of a parameter at which R0 is 1: the nearest of several, or NaN if none."""
         checked = validate(_Range, {"bounds": bounds}).bounds
-        return self._closest(name, critical_values(self._setting, name, checked))
+        return self._closest(name, critical_values(self.setting, name, checked))
 
     def nearest(self, names: Sequence[str], *, relative: bool = False) -> dict[str, float]:
         """The nearest values of several parameters at which R0 is 1; NaN if none is found.
@@ -141,7 +137,7 @@ class Reproduction(Result):
         names = [names] if isinstance(names, str) else list(names)
         if not names:
             raise InputError("name at least one parameter")
-        return nearest_point(self._setting, names, relative) or dict.fromkeys(names, math.nan)
+        return nearest_point(self.setting, names, relative) or dict.fromkeys(names, math.nan)
 
     def effective(self, days: int) -> pd.Series:
         """The effective number on days 0 to `days` of a run from the model's initial state."""
@@ -155,14 +151,14 @@ class Reproduction(Result):
         return pd.Series(numbers, pd.RangeIndex(days + 1, name="time"), name="effective")
 
     def _now(self, name: str) -> float:
-        return self._setting.model._numbers[name]
+        return self.setting.model.numbers[name]
 
     def _closest(self, name: str, roots: list[float]) -> float:
         return min(roots, key=lambda x: abs(x - self._now(name)), default=math.nan)
 
-    def _add_critical(self, name: str, bounds: tuple[float, float] | None) -> None:
-        roots = self._critical[name] = critical_values(self._setting, name, bounds)
-        low, high = self._setting.model.ranges.get(name, (-math.inf, math.inf))
+    def add_critical(self, name: str, bounds: tuple[float, float] | None) -> None:
+        roots = self._critical[name] = critical_values(self.setting, name, bounds)
+        low, high = self.setting.model.ranges.get(name, (-math.inf, math.inf))
         if not roots:
             span = f"from {bounds[0]:g} to {bounds[1]:g}" if bounds else "with its present sign"
             self._notes.append(f"no value of {name} {span} brings R0 to 1")
@@ -171,7 +167,7 @@ class Reproduction(Result):
         elif not low <= roots[0] <= high:
             self._notes.append(f"the critical {name} is outside its range, {low:g} to {high:g}")
 
-    def _add_nearest(self, names: Sequence[str], relative: bool) -> None:
+    def add_nearest(self, names: Sequence[str], relative: bool) -> None:
         self._nearest = self.nearest(names, relative=relative)
         if any(map(math.isnan, self._nearest.values())):
             self._notes.append(f"no values of {', '.join(names)} were found that bring R0 to 1")
@@ -189,20 +185,20 @@ class Reproduction(Result):
         plain = {
             "R0": self.value, "elasticities": self.elasticities, "formula": self.formula,
             "latex": self.latex, "infected": self.infected, "state": self.state,
-            "time": self._setting.time, "parts": self.parts.to_dict("records"),
+            "time": self.setting.time, "parts": self.parts.to_dict("records"),
         }  # fmt: skip
         asked = {
             "critical": {name: self._closest(name, x) for name, x in self._critical.items()},
             "nearest": self._nearest,
-            "effective": [] if self._effective is None else self._effective.tolist(),
+            "effective": [] if self.effective_by_day is None else self.effective_by_day.tolist(),
         }
         return jsonable(plain | {key: value for key, value in asked.items() if value})
 
-    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+    def titled_tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
         import pandas as pd
 
         held = [(name, value) for name, value in self.state.items() if value]
-        kind = "Stated state" if self._setting.at else "Disease-free state"
+        kind = "Stated state" if self.setting.at else "Disease-free state"
         critical = [(n, self._now(n), self._closest(n, x)) for n, x in self._critical.items()]
         nearest = [(name, self._now(name), x) for name, x in self._nearest.items()]
         tables = {
@@ -218,16 +214,16 @@ class Reproduction(Result):
                 pd.DataFrame(nearest, columns=["parameter", "value", "nearest"]),
             ),
         }
-        if (numbers := self._effective) is not None:
+        if (numbers := self.effective_by_day) is not None:
             above = (numbers > 1).to_numpy()
             days = sorted({0, len(above) - 1, *(np.flatnonzero(above[1:] != above[:-1]) + 1)})
             title = "Effective number at the ends, and on each day after it crosses 1"
             tables["crossings"] = (title, numbers.iloc[days].reset_index())
         return {name: entry for name, entry in tables.items() if len(entry[1])}
 
-    def _printed(self) -> list[tuple[str, pd.DataFrame]]:
+    def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         printed = []
-        for name, (title, frame) in self._tables().items():
+        for name, (title, frame) in self.titled_tables().items():
             if len(frame) > _PRINTED_ROWS:
                 title += f", {_PRINTED_ROWS} of {len(frame):,} rows"
                 frame = frame.nlargest(_PRINTED_ROWS, "value") if name == "parts" else frame

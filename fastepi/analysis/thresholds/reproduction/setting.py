@@ -9,38 +9,40 @@ from typing import Any
 
 from ....errors import InputError, unknown
 from ....expressions.graph import Expr, const
-from ....model.core import Model
+from ....model.core import ModelCore
 from ....model.strata.values import assigned, declared_names
-from ....outputs.thresholds import in_parameters
+from ....steady.arguments import in_parameters
 from ....steady.field import Inputs
 from ....steady.next_generation import NextGeneration
 
 
 @dataclass(frozen=True)
-class Setting:
-    model: Model
+class R0Context:
+    model: ModelCore
     at: Mapping[str, Any]
     time: float
 
-    def stated(self, model: Model) -> dict[str, Expr]:
+    def stated(self, model: ModelCore) -> dict[str, Expr]:
         """`at`, in the inputs of a version of the model."""
         cells: dict[str, Expr] = {}
         states = declared_names(model.states)
         for name, source in self.at.items():
             if name.partition("[")[0] not in states:
                 raise InputError(unknown("state", name, states))
-            cells |= assigned(name, source, model._strata, model._values, model._scope.read)
+            cells |= assigned(name, source, model.strata, model.values, model.scope.read)
         return {name: in_parameters(model, cell, name) for name, cell in cells.items()}
 
-    def generation(self, varied: Sequence[str] = (), model: Model | None = None) -> NextGeneration:
-        model = (model or self.model)._varying(varied)
+    def generation(
+        self, varied: Sequence[str] = (), model: ModelCore | None = None
+    ) -> NextGeneration:
+        model = (model or self.model).varying(varied)
         return NextGeneration(Inputs(model, varied), const(self.time), self.stated(model))
 
     @cached_property
     def derived(self) -> list[str]:
-        return [name for name in self.model.parameters if name not in self.model._inputs]
+        return [name for name in self.model.parameters if name not in self.model.inputs]
 
     @cached_property
-    def flat(self) -> Model:
+    def flat(self) -> ModelCore:
         """The model with each derived parameter as a number, and so under its own name."""
-        return self.model._varying(self.derived)
+        return self.model.varying(self.derived)

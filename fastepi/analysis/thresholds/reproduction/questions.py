@@ -1,0 +1,68 @@
+"""The `[r0]` table, and answering what it asks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, StrictBool
+
+from ....common.arrays import Array
+from ....common.schema import Bounds
+from ....errors import InputError, located, warn
+from ....steady.reproduction_number import ReproductionNumber
+from ..keys import AtOneTime, Names
+from .result import ReproductionFindings
+from .setting import R0Context
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _by_name(entry: Any) -> Any:
+    names = [entry] if isinstance(entry, str) else entry
+    return dict.fromkeys(map(str, names)) if isinstance(names, list) else entry
+
+
+class R0Arguments(AtOneTime):
+    at: dict[str, Any] = {}
+
+
+class R0Keys(R0Arguments):
+    """The `[r0]` table."""
+
+    critical: Annotated[dict[str, Bounds | None], BeforeValidator(_by_name)] = {}
+    nearest: Names = []
+    relative: StrictBool = False
+    effective: StrictBool | None = None  # by default, whenever there are days
+
+
+def numbers_over(setting: R0Context, arrays: Mapping[str, Array]) -> xr.DataArray:
+    """R0 alone, for each member of these columns of values."""
+    import xarray as xr
+
+    number = ReproductionNumber(setting.generation(list(arrays)))
+    values = number(np.stack(list(arrays.values()), axis=-1))
+    if missing := int(np.isnan(values).sum()):
+        warn(f"R0 is undefined for {missing:,} of {len(values):,} members, which are NaN")
+    coords = {name: ("member", array) for name, array in arrays.items() if name != "R0"}
+    return xr.DataArray(values, coords, ["member"], "R0")
+
+
+def answer(setting: R0Context, keys: R0Keys, days: int | None, place: str) -> ReproductionFindings:
+    """R0 with all that `keys` ask for. `place` goes before a key's name in a message."""
+    with located(f"{place}at"):
+        _ = setting.stated(setting.model)
+    result = ReproductionFindings(setting)
+    with located(f"{place}critical"):
+        for name, bounds in keys.critical.items():
+            result.add_critical(name, bounds)
+    if keys.nearest:
+        with located(f"{place}nearest"):
+            result.add_nearest(keys.nearest, keys.relative)
+    if keys.effective and days is None:
+        raise InputError("the effective number needs the study's 'days'", f"{place}effective")
+    if days is not None and keys.effective is not False:
+        result.effective_by_day = result.effective(days)
+    return result

@@ -1,0 +1,27 @@
+"""The array types that every layer passes, and statistics that skip undefined values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.intp]
+
+USUAL_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def finite_quantiles(values: Array, shares: Sequence[float]) -> Array:
+    """Quantiles over the first axis, of the finite values alone; NaN where there are none."""
+    defined = np.isfinite(values)
+    if defined.all():
+        return np.quantile(values, shares, axis=0)
+    empty = ~defined.any(axis=0)  # filled for the moment, or NumPy would warn
+    filled = np.where(defined, values, np.where(empty, 0.0, np.nan))
+    return np.where(empty, np.nan, np.nanquantile(filled, shares, axis=0))
+
+
+def central_interval(values: Array, confidence: float) -> Array:
+    """The low and high ends between which this share of the finite values lies."""
+    return finite_quantiles(values, [(1 - confidence) / 2, (1 + confidence) / 2])

@@ -1,0 +1,36 @@
+"""Checking the expressions that a user gives to R0 and to equilibria."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..expressions.graph import Expr, substitute, symbols, walk
+from ..model.core import ModelCore
+
+if TYPE_CHECKING:
+    from .search import Search
+
+
+def in_parameters(model: ModelCore, expr: Expr, what: str) -> Expr:
+    """`expr` expanded, having checked that it is made of parameters."""
+    if any(f.op == "call" for f in walk([expr])):
+        raise InputError(f"{what} cannot use an output function")
+    model.require_names(expr)
+    model.require_constant(expr, what)
+    return model.expand(expr)[0]
+
+
+def at_equilibrium(search: Search, x: Expr) -> Expr:
+    """`x` expanded, having checked that it has a value at an equilibrium."""
+    model = search.inputs.model
+    if any(f.op == "call" for f in walk([x])):
+        raise InputError("an output function has no value at an equilibrium")
+    model.require_names(x)
+    (x,) = substitute(model.expand(x), {"t": search.time})
+    for name in symbols(x):
+        if name in search.counters:
+            raise InputError(
+                f"{name!r} only accumulates, so it has no equilibrium; use its inflow instead"
+            )
+    return x
