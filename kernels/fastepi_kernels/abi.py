@@ -9,6 +9,7 @@ MATRIX_ROW_BLOCK = 8
 # Up to this many components the implicit method factorises a sparse matrix in unrolled code.
 SPARSE_LIMIT = 24
 
+# Instructions for an operation, where that is not 1.
 _COST = {"const": 0, "pow": 70, "exp": 25, "log": 35, "sin": 25, "cos": 25, "tanh": 30}
 
 
@@ -28,7 +29,7 @@ class Tape:
 
 
 @dataclass(frozen=True)
-class System:
+class OdeSystem:
     """An initial-value problem, and what to keep of its solution.
 
     Time is cut into segments at `stops`. Tapes read these groups: `p` inputs, `mid` the middle of
@@ -36,7 +37,8 @@ class System:
     space, `mark` and `fold` their own earlier values, `daily` integrals over the past grid
     interval, and `datum` rows of data at this grid point.
 
-    The components are the states followed by integrals, which nothing reads.
+    The components are the states followed by integrals, which no rate reads. A mark is a value
+    taken at a stop. A fold is a running reduction over the grid, such as a sum or a wave count.
     """
 
     inputs: int
@@ -78,7 +80,7 @@ class System:
 
 
 class Frame(IntEnum):
-    """Places in the array of counts and addresses that an integrator is called with."""
+    """Places in the array of counts and addresses that a kernel is called with."""
 
     WORKSPACE = 0  # address; with 0 the kernel only writes here how many doubles it needs
     MATRICES = 1
@@ -94,7 +96,7 @@ class Frame(IntEnum):
     SERIES = 11  # series x (members + 1) x grid points; idle lanes write to the spare row
 
 
-class Setting(IntEnum):
+class SolverSetting(IntEnum):
     """Places in the array of solver settings."""
 
     END = 0
@@ -104,3 +106,8 @@ class Setting(IntEnum):
     MAX_STEPS = 4
     STIFFNESS = 5  # hand over when the fastest rate exceeds the solution's by this; inf for never
     CORNER_STEP = 6  # the longest step across a corner or jump that no stop marks
+
+
+# The names under which fastepi imports these two.
+System = OdeSystem
+Setting = SolverSetting

@@ -1,4 +1,4 @@
-"""A kernel of nothing but independent multiply-adds, to measure a core's peak."""
+"""A kernel of nothing but independent multiply-adds, to measure a core's peak FLOP/s."""
 
 from .abi import Frame
 from .staging.emitter import Emitter, Scalars

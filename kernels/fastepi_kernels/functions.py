@@ -5,7 +5,7 @@ from __future__ import annotations
 from .abi import Frame, Tape
 from .staging.emitter import Emitter, Scalars
 from .staging.lanes import I32, Unit
-from .staging.tape import Player
+from .staging.tape import TapeEvaluator
 
 
 def emit_evaluator(e: Emitter, frame: Scalars, tape: Tape, inputs: int) -> None:
@@ -14,13 +14,13 @@ def emit_evaluator(e: Emitter, frame: Scalars, tape: Tape, inputs: int) -> None:
     count = frame.integer(Frame.MEMBERS)
     rows = e.scalars_at(frame.integer(Frame.ROWS))
     results = e.scalars_at(frame.integer(Frame.RESULTS))
-    player = Player(e, e.scalars_at(frame.integer(Frame.MATRICES)))
+    tapes = TapeEvaluator(e, e.scalars_at(frame.integer(Frame.MATRICES)))
     loaded, computed = e.memory(inputs), e.memory(outputs)
     for first, filled in e.batches(count):
         for lane in e.count(0, filled):
             for i in e.count(0, inputs):
                 loaded.scalars(i)[lane] = rows[(first + lane) * inputs + i]
-        for slot, value in enumerate(player.play(tape, {"p": loaded.__getitem__})):
+        for slot, value in enumerate(tapes.evaluate(tape, {"p": loaded.__getitem__})):
             computed[slot] = value
         for lane in e.count(0, filled):
             for i in e.count(0, outputs):
@@ -32,6 +32,6 @@ def emit_single(e: Emitter, frame: Scalars, tape: Tape) -> None:
     e.unit = Unit(e.builder, 1)
     point = e.scalars_at(frame.integer(Frame.ROWS))
     results = e.scalars_at(frame.integer(Frame.RESULTS))
-    player = Player(e, e.scalars_at(frame.integer(Frame.MATRICES)))
-    for slot, value in enumerate(player.play(tape, {"p": point.splat})):
+    tapes = TapeEvaluator(e, e.scalars_at(frame.integer(Frame.MATRICES)))
+    for slot, value in enumerate(tapes.evaluate(tape, {"p": point.splat})):
         results[slot] = e.builder.extract_element(value.value, I32(0))

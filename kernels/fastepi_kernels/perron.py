@@ -13,10 +13,13 @@ import math
 from .abi import Frame, Tape
 from .staging.emitter import Emitter, Memory, Scalars
 from .staging.lanes import Int, Lanes, Mask
-from .staging.tape import Player
+from .staging.tape import TapeEvaluator
 
-_GAP = 1e-12  # between the bounds, relative
+_TOLERANCE = 1e-12  # between the bounds, relative
 _MOST_STEPS = 24
+_SHIFT = 1 + 0.1 * _TOLERANCE  # times the upper bound, so that the shifted matrix is never singular
+_RESCALE = 1e-6  # an iteration magnifies the vector, and many would overflow
+_LEAST_ENTRY = 1e-250  # of a vector that still counts as positive
 
 
 def emit_largest_root(e: Emitter, frame: Scalars, tape: Tape, sizes: tuple[int, ...]) -> None:
@@ -31,16 +34,17 @@ def emit_largest_root(e: Emitter, frame: Scalars, tape: Tape, sizes: tuple[int, 
         e.scalars_at(frame.integer(place))
         for place in (Frame.ROWS, Frame.BASE, Frame.DATA, Frame.RESULTS)
     )
-    player = Player(e, e.scalars_at(frame.integer(Frame.MATRICES)))
-    read = sorted({step[2] for step in tape.steps if step[:2] == ("load", "p")})
+    tapes = TapeEvaluator(e, e.scalars_at(frame.integer(Frame.MATRICES)))
+    read = sorted(tape.reads("p"))
     loaded, computed = e.memory(len(read)), e.memory(len(tape.outputs))
     for first, filled in e.batches(count):
         for lane in e.count(0, width):
+            # Spare lanes in the last batch repeat its members.
             member = first + Int(e.builder, e.builder.urem(lane.value, filled.value))
             for slot, column in enumerate(read):
                 loaded.scalars(slot)[lane] = rows[member * columns + column]
         groups = {"p": lambda column: loaded[read.index(column)], "base": base.splat}
-        for slot, value in enumerate(player.play(tape, groups)):
+        for slot, value in enumerate(tapes.evaluate(tape, groups)):
             computed[slot] = value
         entry, start = 1, 0
         for size in sizes:
@@ -55,42 +59,47 @@ def emit_largest_root(e: Emitter, frame: Scalars, tape: Tape, sizes: tuple[int, 
 
 
 def _radius(e: Emitter, matrix: Memory, vector: Memory, size: int) -> Lanes:
-    """A lane's first answer stands, so that none depends on the members beside it."""
+    """Noda's iteration. A lane keeps its first converged value, whatever its neighbours need."""
     found, pending = e.lanes_variable(math.nan), e.mask_variable(True)
     steps = e.int_variable(0)
     with e.loop() as require:
-        low, high, sound = _bounds(e, matrix, vector, size)
-        met = high - low <= high * _GAP
-        found.set_where(pending.get() & sound & met, (low + high) * 0.5)
-        pending.set(pending.get() & sound & ~met)
+        low, high, valid = _collatz_wielandt_bounds(e, matrix, vector, size)
+        converged = high - low <= high * _TOLERANCE
+        found.set_where(pending.get() & valid & converged, (low + high) * 0.5)
+        pending.set(pending.get() & valid & ~converged)
         require(pending.get().any())
         require(steps.get() < _MOST_STEPS)
-        _improve(e, matrix, high * (1 + 0.1 * _GAP), vector, size)
+        _inverse_iteration(e, matrix, high * _SHIFT, vector, size)
         steps.set(steps.get() + 1)
     return found.get()
 
 
-def _bounds(e: Emitter, matrix: Memory, vector: Memory, size: int) -> tuple[Lanes, Lanes, Mask]:
-    low, high, sound = e.lanes_variable(math.inf), e.lanes_variable(0.0), e.mask_variable(True)
+def _collatz_wielandt_bounds(
+    e: Emitter, matrix: Memory, vector: Memory, size: int
+) -> tuple[Lanes, Lanes, Mask]:
+    low, high, valid = e.lanes_variable(math.inf), e.lanes_variable(0.0), e.mask_variable(True)
     for i in e.count(0, size):
         image = e.unit.lanes(0.0)
         for j in range(size):
             image = matrix[i * size + j].fma(vector[j], image)
         ratio = image / vector[i]
-        sound.set(sound.get() & (vector[i] > 1e-250) & ratio.is_finite())
+        valid.set(valid.get() & (vector[i] > _LEAST_ENTRY) & ratio.is_finite())
         low.set(low.get().at_most(ratio))
         high.set(high.get().at_least(ratio))
-    return low.get(), high.get(), sound.get()
+    return low.get(), high.get(), valid.get()
 
 
-def _improve(e: Emitter, matrix: Memory, shift: Lanes, vector: Memory, size: int) -> None:
-    """Replace `vector` by a multiple of the solution of (shift - matrix) w = vector."""
+def _inverse_iteration(e: Emitter, matrix: Memory, shift: Lanes, vector: Memory, size: int) -> None:
+    """Replace `vector` by a multiple of the solution of (shift - matrix) w = vector.
+
+    Gaussian elimination by rows, which carries the one right-hand side along and keeps no L.
+    """
     work = e.memory(size * size)
     for entry in e.count(0, size * size):
         work[entry] = -matrix[entry]
     for i in e.count(0, size):
         work[i * (size + 1)] += shift
-        vector[i] *= shift * 1e-6  # so that many steps do not overflow
+        vector[i] *= shift * _RESCALE
     for k in e.count(0, size):
         work[k * (size + 1)] = inverse = 1.0 / work[k * (size + 1)]
         for i in e.count(k + 1, size):

@@ -20,6 +20,7 @@ Array = NDArray[np.float64]
 
 @cached
 def _add(y: Array, factors: int, pairs: NDArray[np.int64], rows: Array, sums: Array) -> None:
+    """Add each row of `y` to `rows`, and u, u^2 and u v to `sums`. The last term has u = v."""
     last, v_term = y.shape[1] - 1, sums.shape[1] - 1
     for i in range(y.shape[0]):
         for row in range(last + 1):
@@ -52,11 +53,13 @@ class SobolSums:
         pairs = np.transpose(np.triu_indices(factors if second_order else 0, 1))
         self.pairs = np.ascontiguousarray(pairs, np.int64)
         self._count = np.zeros(width)
-        self._rows = np.zeros((factors * (1 + second_order) + 2, width))
+        # A block's rows are A, each AB_j, each BA_j if there are second-order terms, and B.
+        mixed_rows = 2 * factors if second_order else factors
+        self._rows = np.zeros((mixed_rows + 2, width))
         self._sums = np.zeros((3, 2 * factors + len(pairs) + 1, width))
 
     def add(self, y: Array, kept: NDArray[np.bool_]) -> None:
-        """`y` is blocks x rows x columns, of order 1 about 0, and 0 where a block is not kept."""
+        """`y` is blocks x rows x columns, roughly standardised, and 0 in a block not kept."""
         if y.shape[1:] != self._rows.shape:
             raise ValueError(f"expected blocks of shape {self._rows.shape}, got {y.shape[1:]}")
         self._count += kept.sum(axis=0)
@@ -69,8 +72,8 @@ class SobolSums:
             rows, (u, uu, uv) = self._rows / self._count, self._sums / self._count
             a, b = rows[0], rows[-1]
             ratio = u[:-1] / u[-1]
-            scatter = np.maximum(uu[:-1] - 2 * ratio * uv[:-1] + ratio**2 * uu[-1], 0)
-            error = np.sqrt(scatter / (self._count - 1)) / u[-1]
+            variance = np.maximum(uu[:-1] - 2 * ratio * uv[:-1] + ratio**2 * uu[-1], 0)
+            error = np.sqrt(variance / (self._count - 1)) / u[-1]
             # The estimators centre on the mean of all rows, which is known only now.
             linear = [rows[1 : d + 1] - a, np.zeros((d, len(a))), rows[d + j] - rows[j] + a - b]
             centred = u[:-1] - rows.mean(axis=0) * np.concatenate(linear)

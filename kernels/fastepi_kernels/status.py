@@ -1,4 +1,4 @@
-"""How a member's integration ended."""
+"""The status codes that say how a member's integration ended."""
 
 from enum import IntEnum
 

@@ -8,20 +8,21 @@ depend on its neighbours.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
-from ..abi import Frame, Setting, System
+from ..abi import Frame, OdeSystem, SolverSetting
 from ..staging.emitter import Emitter, Scalars
-from ..staging.lanes import Lanes, Mask
+from ..staging.lanes import Index, Lanes, Mask
 from ..status import Status
 from .explicit import ExplicitStep
-from .grid import Grid
+from .grid import OutputGrid
 from .members import MemberQueue
-from .peaks import Peaks
-from .rhs import Dynamics
+from .peaks import PeakFinder
+from .rhs import RightHandSide
 from .rosenbrock import RosenbrockStep
 from .step import Step
-from .step_size import StepControl
-from .stiffness import StiffnessWatch
+from .step_size import StepSizeControl
+from .stiffness import StiffnessDetector
 from .tableaux import DOP853, RODAS5P, TSIT5, ExplicitPair, RosenbrockMethod
 
 METHODS: dict[str, ExplicitPair | RosenbrockMethod] = {
@@ -29,15 +30,18 @@ METHODS: dict[str, ExplicitPair | RosenbrockMethod] = {
     "dop853": DOP853,
     "rosenbrock": RODAS5P,
 }
-_SHORTEST_STEP = 1e-15  # as a share of the time so far
+_SHORTEST_STEP, _SHORTEST_FIRST_STEP = 1e-15, 1e-30  # the former as a share of the time so far
+_STRETCH = 1.01  # a step may grow by this factor to land on a stop
 _MOST_UNROLLED_SERIES = 5
 _BLOWN_UP = 1e6  # times the largest initial state, in a member that can go no further
+# A state counts as negative below -(100 atol + max(rtol / 100, 1e-11) largest initial state).
+_NEGATIVE_ATOLS, _NEGATIVE_RTOLS, _LEAST_NEGATIVE = 100.0, 1e-2, 1e-11
 
 
-def emit_integrator(e: Emitter, frame: Scalars, system: System, method: str) -> None:
+def emit_integrator(e: Emitter, frame: Scalars, system: OdeSystem, method: str) -> None:
     integrator = _Integrator(e, frame, system, METHODS[method])
     with e.loop() as require:
-        integrator.attend()
+        integrator.service_lanes()
         require(integrator.live.get().any())
         with e.loop() as keep_stepping:
             keep_stepping(e.builder.not_(integrator.attempt().any()))
@@ -46,7 +50,7 @@ def emit_integrator(e: Emitter, frame: Scalars, system: System, method: str) -> 
 
 class _Integrator:
     def __init__(
-        self, e: Emitter, frame: Scalars, system: System, method: ExplicitPair | RosenbrockMethod
+        self, e: Emitter, frame: Scalars, system: OdeSystem, method: ExplicitPair | RosenbrockMethod
     ) -> None:
         self.e, self.system, self.method = e, system, method
         explicit = isinstance(method, ExplicitPair)
@@ -55,14 +59,14 @@ class _Integrator:
         # Unrolled, DOP853's dense output for many series takes seconds to compile.
         long_dense_output = method is DOP853 and system.series > _MOST_UNROLLED_SERIES
         rolled = long_dense_output or (not explicit and system.pattern is None)
-        self.dynamics = Dynamics(e, system, matrices, len(method.a), rolled)
-        self.end = settings.splat(Setting.END)
-        self.max_steps = settings.splat(Setting.MAX_STEPS)
+        self.rhs = RightHandSide(e, system, matrices, len(method.a), rolled)
+        self.end = settings.splat(SolverSetting.END)
+        self.max_steps = settings.splat(SolverSetting.MAX_STEPS)
         self.members = MemberQueue(e, frame, system.inputs)
-        self.control = StepControl(self.dynamics, settings, method.order, damped=explicit)
-        self.watch = StiffnessWatch(self.dynamics, settings.splat(Setting.STIFFNESS))
-        self.grid = Grid(self.dynamics, frame, self.end) if system.grid.outputs else None
-        self.peaks = Peaks(self.dynamics) if system.peaks.outputs else None
+        self.control = StepSizeControl(self.rhs, settings, method.order, explicit)
+        self.stiffness = StiffnessDetector(self.rhs, settings.splat(SolverSetting.STIFFNESS))
+        self.grid = OutputGrid(self.rhs, frame, self.end) if system.grid.outputs else None
+        self.peaks = PeakFinder(self.rhs) if system.peaks.outputs else None
         self.marks = e.memory(len(system.marks.outputs))
         self.totals = e.memory(len(system.totals))
         self.t, self.stop = e.lanes_variable(0.0), e.lanes_variable(0.0)
@@ -70,40 +74,42 @@ class _Integrator:
         self.steps, self.status = e.lanes_variable(0.0), e.lanes_variable(0.0)
         self.last_error = e.lanes_variable(0.0)
         self.lowest_allowed = e.lanes_variable(0.0)
+        # Lanes that hold a member, that are ready for a new one, and that have just reached a stop.
         self.live, self.free = e.mask_variable(False), e.mask_variable(True)
         self.arrived = e.mask_variable(False)
 
     def attempt(self) -> Mask:
         """Try one step in every lane, and return the lanes that need attention."""
-        dynamics, live, t, stop = self.dynamics, self.live.get(), self.t.get(), self.stop.get()
-        wish = self.control.h.get()
-        reaches = wish.fma(1.01, t) >= stop
-        t_new = reaches.select(stop, t + wish)
+        rhs, live, t, stop = self.rhs, self.live.get(), self.t.get(), self.stop.get()
+        proposed = self.control.h.get()
+        reaches_stop = proposed.fma(_STRETCH, t) >= stop
+        t_new = reaches_stop.select(stop, t + proposed)
         h = t_new - t
         step: Step
         interpolated = bool(self.grid or self.peaks)
         if isinstance(self.method, ExplicitPair):
-            step = ExplicitStep(self.method, dynamics, t, h, interpolated)
+            step = ExplicitStep(self.method, rhs, t, h, interpolated)
         else:
-            step = RosenbrockStep(self.method, dynamics, t, h, interpolated)
-        error = self.control.error(step, t, h, self.totals)
+            step = RosenbrockStep(self.method, rhs, t, h, interpolated)
+        error = self.control.squared_error(step, t, h, self.totals)
         accepted = live & (error <= 1.0)
-        self.control.adapt(error, h, accepted, reaches)
+        self.control.adapt(error, h, accepted, reaches_stop)
         self._observe(step, accepted, t, h, t_new)
         for i in self.e.each(0, self.system.states):
-            dynamics.y.set_where(i, accepted, step.y[i])
+            rhs.y.set_where(i, accepted, step.y[i])
         for i in self.e.each(0, self.system.components):
-            dynamics.slope.set_where(i, accepted, step.slope[i])
+            rhs.slope.set_where(i, accepted, step.slope[i])
         for slot, i in enumerate(self.system.totals):
             self.totals.set_where(slot, accepted, self.totals[slot] + step.y[i])
         self.t.set_where(accepted, t_new)
         self.steps.set(self.steps.get() + 1.0)
         self.last_error.set(error)
-        self.arrived.set(accepted & reaches)
+        self.arrived.set(accepted & reaches_stop)
         trouble = self._negative() | self._stalled() | (self.steps.get() >= self.max_steps)
         return live & (self.arrived.get() | trouble | self._stiffness_due())
 
     def _observe(self, step: Step, accepted: Mask, t: Lanes, h: Lanes, t_new: Lanes) -> None:
+        """Take grid points and peaks from the dense output, built only if a lane needs it."""
         grid, peaks = self.grid, self.peaks
         if not grid and not peaks:
             return
@@ -122,23 +128,29 @@ class _Integrator:
 
     def _negative(self) -> Mask:
         lowest = self.e.lanes_variable(0.0)
-        unsigned = [i for i in range(self.system.states) if i not in self.system.signed]
-        for i in unsigned if self.system.signed else self.e.each(0, self.system.states):
-            lowest.set(self.dynamics.y[i].at_most(lowest.get()))
+        unsigned: Iterable[Index]
+        if self.system.signed:
+            unsigned = [i for i in range(self.system.states) if i not in self.system.signed]
+        else:
+            unsigned = self.e.each(0, self.system.states)
+        for i in unsigned:
+            lowest.set(self.rhs.y[i].at_most(lowest.get()))
         return lowest.get() < self.lowest_allowed.get()
 
     def _stalled(self) -> Mask:
-        return self.control.h.get() < self.t.get().fma(_SHORTEST_STEP, 1e-30)
+        return self.control.h.get() < self.t.get().fma(_SHORTEST_STEP, _SHORTEST_FIRST_STEP)
 
     def _stiffness_due(self) -> Mask:
         if not isinstance(self.method, ExplicitPair):
             return self.e.unit.mask(False)
-        return self.watch.due(self.steps.get(), self.end - self.t.get(), self.control.h.get())
+        return self.stiffness.due(self.steps.get(), self.end - self.t.get(), self.control.h.get())
 
     def _fail(self, lanes: Mask, status: Status) -> None:
-        self.status.set_where(lanes & self.status.get().equals(0.0), float(status))
+        """A member keeps its first failure."""
+        self.status.set_where(lanes & self.status.get().equals(Status.OK), float(status))
 
     def diagnose(self) -> None:
+        """Set the status of each lane that has failed, or has turned out stiff."""
         e, t = self.e, self.t.get()
         self._fail(self._negative(), Status.NEGATIVE)
         exhausted = (self.steps.get() >= self.max_steps) & (t < self.end)
@@ -146,10 +158,9 @@ class _Integrator:
         with e.when((stalled | exhausted).any(), likely=False):
             largest = e.lanes_variable(0.0)
             for i in e.count(0, self.system.states):
-                largest.set(abs(self.dynamics.y[i]).at_least(largest.get()))
-            self._fail(
-                stalled & (largest.get() > self.control.scale.get() * _BLOWN_UP), Status.BLOW_UP
-            )
+                largest.set(abs(self.rhs.y[i]).at_least(largest.get()))
+            huge = largest.get() > self.control.scale.get() * _BLOWN_UP
+            self._fail(stalled & huge, Status.BLOW_UP)
             self._fail(stalled & self.last_error.get().is_nan(), Status.UNDEFINED)
             self._fail(stalled, Status.STALLED)
             self._fail(exhausted, Status.OUT_OF_STEPS)
@@ -157,11 +168,10 @@ class _Integrator:
             due = self.live.get() & self._stiffness_due()
             with e.when(due.any(), likely=False):
                 floor = self.control.negligible()
-                self._fail(
-                    self.watch.check(due, self.steps.get(), t, self.end - t, floor), Status.STIFF
-                )
+                stiff = self.stiffness.check(due, self.steps.get(), t, self.end - t, floor)
+                self._fail(stiff, Status.STIFF)
 
-    def attend(self) -> None:
+    def service_lanes(self) -> None:
         """Cross stops, retire members and start new ones until every live lane can step."""
         e = self.e
         with e.loop() as require:
@@ -170,17 +180,18 @@ class _Integrator:
             with e.when(self.arrived.get().any()):
                 self._cross_stop(self.arrived.get())
             self.arrived.set(e.unit.mask(False))
-            done = self.live.get() & ((self.t.get() >= self.end) | (self.status.get() > 0.0))
+            done = self.live.get() & ((self.t.get() >= self.end) | (self.status.get() > Status.OK))
             self.free.set(done)
             require(done.any())
             self._retire(done)
 
     def _begin(self, free: Mask) -> None:
+        """Start new members, for which t = 0 is the first stop."""
         system, control = self.system, self.control
         self.live.set(self.members.take(free))
-        values = self.dynamics.player.play(system.initial, {"p": self.members.inputs.__getitem__})
+        values = self.rhs.tapes.evaluate(system.initial, {"p": self.members.inputs.__getitem__})
         for i, value in enumerate(values[: system.states]):
-            self.dynamics.y.set_where(i, free, value)
+            self.rhs.y.set_where(i, free, value)
         for variable in (self.t, self.steps, self.status):
             variable.set_where(free, 0.0)
         for slot in range(len(system.totals)):
@@ -188,48 +199,50 @@ class _Integrator:
         for slot in range(len(system.marks.outputs)):
             self.marks.set_where(slot, free, math.nan)
         control.begin(free)
-        self.watch.begin(free)
+        self.stiffness.begin(free)
         if self.grid:
             self.grid.begin(free, self.members.held(), values[system.states :])
         if self.peaks:
             self.peaks.begin(free)
-        slack = control.scale.get() * (control.rtol * 1e-2).at_least(1e-11)
-        self.lowest_allowed.set(-control.atol.fma(100.0, slack))
+        slack = control.scale.get() * (control.rtol * _NEGATIVE_RTOLS).at_least(_LEAST_NEGATIVE)
+        self.lowest_allowed.set(-control.atol.fma(_NEGATIVE_ATOLS, slack))
         self.arrived.set(free & self.live.get())
 
     def _cross_stop(self, arrived: Mask) -> None:
-        e, system, dynamics, t = self.e, self.system, self.dynamics, self.t.get()
+        """Apply events, update marks, and evaluate the slope that opens the next segment."""
+        e, system, rhs, t = self.e, self.system, self.rhs, self.t.get()
         going_on = arrived & (t < self.end)
         with e.when(going_on.any()):
             self._plan_segment(going_on)
-        for i, value in enumerate(dynamics.play(system.jump, t, dynamics.y)):
-            dynamics.y.set_where(i, arrived, value)
-        marks = dynamics.play(system.marks, t, dynamics.y, mark=self.marks.__getitem__)
+        for i, value in enumerate(rhs.evaluate(system.jump, t, rhs.y)):
+            rhs.y.set_where(i, arrived, value)
+        marks = rhs.evaluate(system.marks, t, rhs.y, mark=self.marks.__getitem__)
         for slot, value in enumerate(marks):
             self.marks.set_where(slot, arrived, value)
         self._fail(arrived & self._negative(), Status.NEGATIVE)
         with e.when(going_on.any()):
-            rates = dynamics.call_rates(t, dynamics.y)
-            poison = e.lanes_variable(0.0)
+            rates = rhs.call_rates(t, rhs.y)
+            nan_probe = e.lanes_variable(0.0)  # 0 * x is NaN unless x is finite
             for k in e.each(0, system.components):
-                dynamics.slope.set_where(k, going_on, rates[k])
-                poison.set(rates[k].fma(0.0, dynamics.y[k].fma(0.0, poison.get())))
-            self._fail(going_on & poison.get().is_nan(), Status.UNDEFINED)
+                rhs.slope.set_where(k, going_on, rates[k])
+                nan_probe.set(rates[k].fma(0.0, rhs.y[k].fma(0.0, nan_probe.get())))
+            self._fail(going_on & nan_probe.get().is_nan(), Status.UNDEFINED)
 
     def _plan_segment(self, lanes: Mask) -> None:
         """Find the next stop, and compute what stays constant until then."""
-        player, t = self.dynamics.player, self.t.get()
+        tapes, t = self.rhs.tapes, self.t.get()
         inputs = self.members.inputs.__getitem__
         stop = self.end
-        for time in player.play(self.system.stops, {"p": inputs}):
+        for time in tapes.evaluate(self.system.stops, {"p": inputs}):
             stop = (time > t).select(time.at_most(stop), stop)
         self.stop.set_where(lanes, stop)
         self.middle.set_where(lanes, (t + stop) * 0.5)
         groups = {"p": inputs, "mid": lambda _: self.middle.get()}
-        for slot, value in enumerate(player.play(self.system.constants, groups)):
-            self.dynamics.constants[slot] = value
+        for slot, value in enumerate(tapes.evaluate(self.system.constants, groups)):
+            self.rhs.constants[slot] = value
 
     def _retire(self, done: Mask) -> None:
+        """Write finished members' results, in the order of `Frame.RESULTS`."""
         system, folds, peaks = self.system, [], []
         if self.grid:
             self.grid.finish(done, self.t.get())

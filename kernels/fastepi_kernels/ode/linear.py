@@ -8,31 +8,34 @@ from __future__ import annotations
 
 from ..staging.emitter import Block, Memory
 from ..staging.lanes import Lanes
-from .rhs import Dynamics
+from .rhs import RightHandSide
 
 
 class SparseFactors:
-    """Unrolled elimination of the nonzero entries, in the order that adds the fewest."""
+    """Unrolled elimination of the nonzero entries, in Markowitz's order to limit fill-in."""
 
-    def __init__(self, dynamics: Dynamics, t: Lanes, shift: Lanes) -> None:
-        system = dynamics.system
+    def __init__(self, rhs: RightHandSide, t: Lanes, shift: Lanes) -> None:
+        system = rhs.system
         assert system.pattern is not None
-        jacobian = dynamics.play(system.jacobian, t, dynamics.y)
+        jacobian = rhs.evaluate(system.jacobian, t, rhs.y)
         entries = {place: -value for place, value in zip(system.pattern, jacobian, strict=True)}
         for i in range(system.components):
             entries[i, i] = entries[i, i] + shift if (i, i) in entries else shift
+        # For each pivot: its index, its reciprocal, its column of -L and its row of U.
         self._pivots: list[tuple[int, Lanes, dict[int, Lanes], dict[int, Lanes]]] = []
-        left = list(range(system.components))
+        remaining = list(range(system.components))
 
         def fill_in(k: int) -> int:
-            return sum((i, k) in entries for i in left) * sum((k, j) in entries for j in left)
+            in_column = sum((i, k) in entries for i in remaining)
+            in_row = sum((k, j) in entries for j in remaining)
+            return in_column * in_row
 
-        while left:
-            k = min(left, key=fill_in)
-            left.remove(k)
+        while remaining:
+            k = min(remaining, key=fill_in)
+            remaining.remove(k)
             inverse = 1.0 / entries[k, k]
-            lower = {i: -(entries[i, k] * inverse) for i in left if (i, k) in entries}
-            upper = {j: entries[k, j] for j in left if (k, j) in entries}
+            lower = {i: -(entries[i, k] * inverse) for i in remaining if (i, k) in entries}
+            upper = {j: entries[k, j] for j in remaining if (k, j) in entries}
             for i, factor in lower.items():
                 for j, value in upper.items():
                     known = entries.get((i, j))
@@ -51,11 +54,14 @@ class SparseFactors:
 
 
 class DenseFactors:
-    """Rolled elimination, stored by columns, with the Jacobian built one column at a time."""
+    """Rolled elimination, stored by columns, with the Jacobian built one column at a time.
 
-    def __init__(self, dynamics: Dynamics, t: Lanes, shift: Lanes) -> None:
-        self._e = e = dynamics.e
-        self._size = n = dynamics.system.components
+    The factors replace the matrix: -L below the diagonal, 1 / pivot on it, and U above it.
+    """
+
+    def __init__(self, rhs: RightHandSide, t: Lanes, shift: Lanes) -> None:
+        self._e = e = rhs.e
+        self._size = n = rhs.system.components
         self._a = a = e.memory(n * n)
         direction = e.memory(n)
         for i in e.count(0, n):
@@ -63,10 +69,8 @@ class DenseFactors:
         for j in e.count(0, n):
             direction[j] = -1.0
             column = Memory(e.unit, a.address(j * n))
-            tape = dynamics.system.jacobian
-            for row, value in enumerate(
-                dynamics.play(tape, t, dynamics.y, v=direction.__getitem__)
-            ):
+            tape = rhs.system.jacobian
+            for row, value in enumerate(rhs.evaluate(tape, t, rhs.y, v=direction.__getitem__)):
                 column[row] = value
             column[j] = column[j] + shift
             direction[j] = 0.0

@@ -44,10 +44,10 @@ class MemberQueue:
 
     def write(self, done: Mask, results: Sequence[Lanes]) -> None:
         e = self._e
-        staged = e.memory(len(results))
+        buffer = e.memory(len(results))
         for row, value in enumerate(results):
-            staged[row] = value
+            buffer[row] = value
         for lane in e.each_lane(done):
             member = e.to_integer(self._held.scalars()[lane])
             for result in e.count(0, len(results)):
-                self._results[result * self._count + member] = staged.scalars(result)[lane]
+                self._results[result * self._count + member] = buffer.scalars(result)[lane]

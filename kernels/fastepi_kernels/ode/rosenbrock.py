@@ -7,45 +7,45 @@ from collections.abc import Sequence
 from ..staging.emitter import Block, Readable
 from ..staging.lanes import Index, Lanes
 from .linear import DenseFactors, SparseFactors
-from .rhs import Dynamics, combine
+from .rhs import RightHandSide, combine
 from .step import interpolate, interpolate_slope
 from .tableaux import RosenbrockMethod
 
 # Where in a step the dense output is checked; off the middle, where odd errors vanish.
-_PROBE = 0.3
+_DEFECT_THETA = 0.3
 
 
 class RosenbrockStep:
     def __init__(
-        self, method: RosenbrockMethod, dynamics: Dynamics, t: Lanes, h: Lanes, interpolated: bool
+        self, method: RosenbrockMethod, rhs: RightHandSide, t: Lanes, h: Lanes, interpolated: bool
     ) -> None:
-        self._method, self._dynamics = method, dynamics
-        e, system = dynamics.e, dynamics.system
+        self._method, self._rhs = method, rhs
+        e, system = rhs.e, rhs.system
         size = system.components
         self._per_h = 1.0 / h
         factorise = DenseFactors if system.pattern is None else SparseFactors
-        factors = factorise(dynamics, t, self._per_h * (1 / method.gamma))
-        drift = dynamics.store(dynamics.play(system.drift, t, dynamics.y))
+        factors = factorise(rhs, t, self._per_h * (1 / method.gamma))
+        df_dt = rhs.store(rhs.evaluate(system.drift, t, rhs.y))
         self._k: list[Readable] = []
         for node, a, c, d in zip(method.nodes, method.a, method.c, method.d, strict=True):
-            rates: Block = dynamics.slope
+            rates: Block = rhs.slope
             if a:
                 y = e.block(size)
-                for i in dynamics.each_read():
-                    y[i] = combine((1.0, *a), [dynamics.y, *self._k], i)
-                rates = dynamics.rates(h.fma(node, t), y)
+                for i in rhs.each_read():
+                    y[i] = combine((1.0, *a), [rhs.y, *self._k], i)
+                rates = rhs.rates(h.fma(node, t), y)
             right = e.block(size)
             for i in e.each(0, size):
                 value = combine(c, self._k, i).fma(self._per_h, rates[i]) if c else rates[i]
-                right[i] = drift[i].fma(h * d, value) if d and system.drift.outputs else value
+                right[i] = df_dt[i].fma(h * d, value) if d and system.drift.outputs else value
             factors.solve(right)
-            self._k.append(dynamics.park(right))
+            self._k.append(rhs.spill(right))
         weights = (*method.a[-1], 1.0)
         self.y, self._change = e.block(size), e.block(size)
         for i in e.each(0, size):
             self._change[i] = combine(weights, self._k, i)
-            self.y[i] = combine((1.0, *weights), [dynamics.y, *self._k], i)
-        self.slope = dynamics.rates(t + h, self.y)
+            self.y[i] = combine((1.0, *weights), [rhs.y, *self._k], i)
+        self.slope = rhs.rates(t + h, self.y)
         self._errors = [self._k[-1]]
         if interpolated:
             defect = self._defect(t, h)
@@ -55,25 +55,26 @@ class RosenbrockStep:
     def _defect(self, t: Lanes, h: Lanes) -> Block:
         """By how much the dense output misses the equation inside the step.
 
-        A very stiff component is right at the ends of any step, however long, and only there.
+        A very stiff component is accurate at the ends of a step however long it is, so the usual
+        estimate says nothing of its error in between.
         """
-        dynamics = self._dynamics
-        e, size = dynamics.e, dynamics.system.components
-        theta = e.unit.lanes(_PROBE)
+        rhs = self._rhs
+        e, size = rhs.e, rhs.system.components
+        theta = e.unit.lanes(_DEFECT_THETA)
         y, defect = e.block(size), e.block(size)
         for i in e.each(0, size):
             terms = [self._change[i], *self._terms(i)]
-            y[i] = interpolate(dynamics.y[i], terms, theta)
+            y[i] = interpolate(rhs.y[i], terms, theta)
             defect[i] = interpolate_slope(terms, theta) * self._per_h
-        rates = dynamics.rates(h.fma(_PROBE, t), y)
+        rates = rhs.rates(h.fma(_DEFECT_THETA, t), y)
         for i in e.each(0, size):
             defect[i] = defect[i] - rates[i]
         return defect
 
     def error(self, weights: Block) -> Lanes:
-        e = self._dynamics.e
+        e = self._rhs.e
         total = e.lanes_variable(0.0)
-        for i in e.each(0, self._dynamics.system.components):
+        for i in e.each(0, self._rhs.system.components):
             # The zero carries a NaN in the new slope into the error, which rejects the step.
             total.set(self.slope[i].fma(0.0, total.get()))
             for estimate in self._errors:
@@ -82,6 +83,7 @@ class RosenbrockStep:
         return total.get()
 
     def _terms(self, i: Index) -> tuple[Lanes, Lanes, Lanes]:
+        """F1, F2 and F3 of the dense output."""
         first, second, third = (combine(row, self._k, i) for row in self._method.dense)
         return first, second + third, -third
 
@@ -91,9 +93,9 @@ class RosenbrockStep:
         return (change + first) * self._per_h, (change - first - second) * self._per_h
 
     def dense(self, wanted: Sequence[int]) -> list[Block]:
-        dynamics = self._dynamics
-        terms = [dynamics.e.block(dynamics.system.components) for _ in range(3)]
-        for i in dynamics.each_of(wanted):
+        rhs = self._rhs
+        terms = [rhs.e.block(rhs.system.components) for _ in range(3)]
+        for i in rhs.each_of(wanted):
             for term, value in zip(terms, self._terms(i), strict=True):
                 term[i] = value
         return [self._change, *terms]

@@ -1,4 +1,4 @@
-"""What every method's attempt at a step offers to the integrator."""
+"""The interface of one attempted step, whatever the method, and its dense output."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ class Step(Protocol):
         """F0, F1, ... of the nested form in `tableaux`, for the wanted components."""
 
 
-def interpolate(start: Lanes | None, terms: Sequence[Lanes], theta: Lanes) -> Lanes:
-    """The dense output at `theta`; an integral has no `start`."""
+def interpolate(start: Lanes, terms: Sequence[Lanes], theta: Lanes) -> Lanes:
+    """The dense output at t + theta h, by Horner's rule on the nested form in `tableaux`."""
     rest = 1.0 - theta
     total = terms[-1]
     for index in range(len(terms) - 2, -1, -1):
         total = total.fma(theta if index % 2 else rest, terms[index])
-    return total * theta if start is None else total.fma(theta, start)
+    return total.fma(theta, start)
 
 
 def interpolate_slope(terms: Sequence[Lanes], theta: Lanes) -> Lanes:

@@ -1,57 +1,84 @@
-"""Error weights and the choice of the next step.
+"""Step-size control: the norm of a step's error, and the controller that chooses the next step.
 
-Errors are relative to each state's own size, so an infection at 1e-12 of the population is
-followed as closely as the population is, whatever the unit of counting.
+The norm is the usual weighted one (Hairer, Norsett and Wanner, Solving Ordinary Differential
+Equations I, section II.4). For the local error estimate e of a step from y0 to y1, in n components,
+
+    err^2 = sum (e_i / (rtol size_i))^2 / min(n, 8),   size_i = max(|y0_i|, |y1_i|) + atol / rtol
+
+and the step is accepted if err <= 1. By default atol is 0, so an infection at 1e-12 of the
+population is followed as closely as the population is, whatever the unit of counting. The cap on n
+and the special cases, each in a method of `StepSizeControl`, are our own, with empirical constants.
+
+The controller is the proportional-integral (PI) one of Hairer and Wanner's code DOPRI5 (Solving
+Ordinary Differential Equations II, section IV.2). For a method of order p,
+
+    h_new = h safety err^-alpha err_previous^beta,   alpha = 1 / p - 0.75 beta
+
+where err_previous is that of the last accepted step, and is left out after a rejection.
 """
 
 from __future__ import annotations
 
 import math
 
-from ..abi import Setting
+from ..abi import SolverSetting
 from ..staging.emitter import Block, Memory, Scalars
-from ..staging.lanes import Lanes, Mask
+from ..staging.lanes import Index, Lanes, Mask
 from ..staging.vector_math import rough_exp2, rough_log2, rough_reciprocal
-from .rhs import Dynamics
+from .rhs import RightHandSide
 from .step import Step
 
-# Sizes below these shares of a member's initial states count as zero.
-_NEGLIGIBLE = 1e-100
-_NEGLIGIBLE_AT_START = 1e-6  # of the smallest: a state leaving 0 has no size of its own yet
-_NEGLIGIBLE_AT_A_CORNER = 1e-7  # where relative control has forced the step below _CORNER_STEP
-_CORNER_STEP = 1e-9  # as a share of the time so far
-# Error estimates assume smooth rates, and across a corner fall short by up to about this much.
-_UNDERESTIMATE_AT_A_CORNER = 100.0
-_TOO_LONG = 1e4  # a squared error that about halves the step
+# The norm.
+_MOST_AVERAGED = 8  # a mean over all components would let one among hundreds err unnoticed
+_NEGLIGIBLE = 1e-100  # of the largest initial state
+_LEAST_SIZE = 1e-290  # keeps a weight, which is 1 / size, finite
+_FLOOR_AT_START = 1e-6  # of the smallest nonzero initial state
+_TINY_STEP = 1e-9  # of the time so far
+_FLOOR_IN_TINY_STEP = 1e-7  # of the largest initial state
+_LEAST_ERROR_IN_TINY_STEP = 1e-14  # of that state; raises the floor where rtol is very small
 _ROUNDING = 2.0**-47  # of a rate's terms, as an error estimate magnifies it
+_UNDERESTIMATE_AT_A_CORNER = 100.0
+_REJECTING_ERROR = 1e4  # a squared error that about halves the step
 
+# The controller, which works on log2(err^2). These follow DOPRI5:
 _LOG2_SAFETY = math.log2(0.9)
-_LOG2_SHRINK, _LOG2_GROW = math.log2(0.1), math.log2(6.0)
+_BETA_TIMES_ORDER = 0.2  # its beta is 0.04, at order 5; scaling that with the order is our choice
+_BETA_IN_ALPHA = 0.75
+_LOG2_LEAST_PREVIOUS = -26.0  # its least err_previous is 1e-4, which is about 2^-13
+# These are our own choices:
+_LOG2_FIRST_PREVIOUS = -4.0  # err_previous is 1/4 before the first step
+_LOG2_LEAST_ERROR = -60.0  # an err below 2^-30, or 0, asks for no more growth than that does
+_LOG2_LEAST_FACTOR, _LOG2_GREATEST_FACTOR = math.log2(0.1), math.log2(6.0)  # h_new / h
 
 
-class StepControl:
-    def __init__(self, dynamics: Dynamics, settings: Scalars, order: int, damped: bool) -> None:
-        self._dynamics, self._order, self._damped = dynamics, order, damped
-        e = dynamics.e
-        self.rtol = settings.splat(Setting.RTOL)
-        self.atol = settings.splat(Setting.ATOL)
-        self.max_step = settings.splat(Setting.MAX_STEP)
-        self._corner_step = settings.splat(Setting.CORNER_STEP)
-        self._per_term = _ROUNDING / self.rtol
-        self._absolute = self.atol / self.rtol
-        # A plain mean would let one active state among hundreds err unnoticed.
-        self._per_error = 1.0 / (self.rtol * self.rtol * float(min(dynamics.system.components, 8)))
-        self._first_step = rough_exp2(rough_log2(self.rtol) * (1 / order)).at_most(self.max_step)
+class StepSizeControl:
+    """`h` is each lane's next step, and `scale` the size of its largest initial state."""
+
+    def __init__(self, rhs: RightHandSide, settings: Scalars, order: int, explicit: bool) -> None:
+        self._rhs, self._order = rhs, order
+        # Beta keeps an explicit method's step from oscillating about its stability limit.
+        self._beta = _BETA_TIMES_ORDER / order if explicit else 0.0
+        e, averaged = rhs.e, min(rhs.system.components, _MOST_AVERAGED)
+        self.rtol = settings.splat(SolverSetting.RTOL)
+        self.atol = settings.splat(SolverSetting.ATOL)
+        self._max_step = settings.splat(SolverSetting.MAX_STEP)
+        self._corner_step = settings.splat(SolverSetting.CORNER_STEP)
+        self._rounding_per_rtol = _ROUNDING / self.rtol
+        self._atol_per_rtol = self.atol / self.rtol
+        self._norm_factor = 1.0 / (self.rtol * self.rtol * float(averaged))
+        # rtol^(1/p), which suits rates of about 1.
+        self._first_step = rough_exp2(rough_log2(self.rtol) * (1 / order)).at_most(self._max_step)
         self.h = e.lanes_variable(1.0)
         self.scale = e.lanes_variable(1.0)
         self._smallest = e.lanes_variable(1.0)
-        self._previous = e.lanes_variable(0.0)
-        self._growth = e.lanes_variable(0.0)
+        self._log2_previous = e.lanes_variable(0.0)
+        self._log2_greatest_factor = e.lanes_variable(0.0)
 
     def begin(self, fresh: Mask) -> None:
-        e, y = self._dynamics.e, self._dynamics.y
+        """Start the `fresh` lanes from their initial states. If all are 0, the scale is 1."""
+        e, y = self._rhs.e, self._rhs.y
         largest, smallest = e.lanes_variable(0.0), e.lanes_variable(math.inf)
-        for i in e.each(0, self._dynamics.system.states):
+        for i in e.each(0, self._rhs.system.states):
             size = abs(y[i])
             largest.set(size.at_least(largest.get()))
             smallest.set_where(size > 0.0, size.at_most(smallest.get()))
@@ -59,56 +86,97 @@ class StepControl:
         self.scale.set_where(fresh, empty.select(1.0, largest.get()))
         self._smallest.set_where(fresh, empty.select(1.0, smallest.get()))
         self.h.set_where(fresh, self._first_step)
-        self._previous.set_where(fresh, -4.0)
-        self._growth.set_where(fresh, _LOG2_GROW)
+        self._log2_previous.set_where(fresh, _LOG2_FIRST_PREVIOUS)
+        self._log2_greatest_factor.set_where(fresh, _LOG2_GREATEST_FACTOR)
 
     def negligible(self) -> Lanes:
-        return self.scale.get().fma(_NEGLIGIBLE, self._absolute).at_least(1e-290)
+        """The size below which error control is absolute: atol / rtol, but never 0."""
+        return self.scale.get().fma(_NEGLIGIBLE, self._atol_per_rtol).at_least(_LEAST_SIZE)
 
-    def error(self, step: Step, t: Lanes, h: Lanes, totals: Memory) -> Lanes:
-        """The squared error of `step` in units of the tolerance: at most 1 is acceptable."""
-        dynamics, system = self._dynamics, self._dynamics.system
-        at_corner = self.scale.get() * (1e-14 / self.rtol).at_least(_NEGLIGIBLE_AT_A_CORNER)
-        tiny_step = h < t * _CORNER_STEP
-        floor = tiny_step.select(at_corner, 0.0)
-        floor = t.equals(0.0).select(self._smallest.get() * _NEGLIGIBLE_AT_START, floor)
-        floor = floor + self.negligible()
-        weights: Block = dynamics.e.block(system.components)
-        for i in dynamics.e.each(0, system.states):
-            weights[i] = rough_reciprocal(abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor)
-        for i, terms in zip(
-            system.noisy, dynamics.play(system.opposed, t + h, step.y), strict=True
-        ):
-            size = abs(step.y[i]).at_least(abs(dynamics.y[i])) + floor
+    def squared_error(self, step: Step, t: Lanes, h: Lanes, totals: Memory) -> Lanes:
+        """err^2 of `step`. Each component's weight is roughly 1 / size."""
+        e, system = self._rhs.e, self._rhs.system
+        floor, tiny_step = self._floor(t, h)
+        weights = e.block(system.components)
+        for i in e.each(0, system.states):
+            weights[i] = rough_reciprocal(self._size(step, i) + floor)
+        self._weigh_noisy_states(weights, step, t, h, floor)
+        self._weigh_integrals(weights, step, t, h, totals)
+        crosses = self._crosses_corner(step, t, h)
+        # Error estimates assume smooth rates, and fall short across a corner.
+        penalty = (crosses & ~tiny_step).select(_UNDERESTIMATE_AT_A_CORNER**2, 1.0)
+        error = step.error(weights) * (self._norm_factor * penalty)
+        if not system.branches.outputs:
+            return error
+        # A long step could pass over a whole window of other rates with no stage inside it.
+        return error + (crosses & (h > self._corner_step)).select(_REJECTING_ERROR, 0.0)
+
+    def _size(self, step: Step, i: Index) -> Lanes:
+        return abs(step.y[i]).at_least(abs(self._rhs.y[i]))
+
+    def _floor(self, t: Lanes, h: Lanes) -> tuple[Lanes, Mask]:
+        """What is added to every state's size, and the lanes whose step is tiny.
+
+        A state that is leaving 0 has no size of its own, so no step is short enough for it. That
+        happens at the start, and at a corner, where it shows as a tiny step. Both raise the floor.
+        """
+        scale = self.scale.get()
+        share = (_LEAST_ERROR_IN_TINY_STEP / self.rtol).at_least(_FLOOR_IN_TINY_STEP)
+        raised = scale * share
+        tiny_step = h < t * _TINY_STEP
+        floor = tiny_step.select(raised, 0.0)
+        floor = t.equals(0.0).select(self._smallest.get() * _FLOOR_AT_START, floor)
+        return floor + self.negligible(), tiny_step
+
+    def _weigh_noisy_states(
+        self, weights: Block, step: Step, t: Lanes, h: Lanes, floor: Lanes
+    ) -> None:
+        """A state whose rate is a - b is followed no more closely than the rounding of a and b."""
+        system = self._rhs.system
+        term_sizes = self._rhs.evaluate(system.opposed, t + h, step.y)
+        for i, terms in zip(system.noisy, term_sizes, strict=True):
+            size = self._size(step, i) + floor
             # A term that is infinite or undefined must not switch error control off.
-            noise = terms.is_finite().select(terms * h * self._per_term, 0.0)
+            noise = terms.is_finite().select(terms * h * self._rounding_per_rtol, 0.0)
             weights[i] = rough_reciprocal(size + noise)
-        magnitudes = dynamics.play(system.magnitudes, t + h, step.y)
+
+    def _weigh_integrals(
+        self, weights: Block, step: Step, t: Lanes, h: Lanes, totals: Memory
+    ) -> None:
+        """An integral restarts from 0 at each step, so its size also counts its integrand at both
+        ends, the terms that cancel in it and, unless daily values are wanted, its total so far."""
+        rhs, system = self._rhs, self._rhs.system
+        magnitudes = rhs.evaluate(system.magnitudes, t + h, step.y)
         for i, magnitude in enumerate(magnitudes, system.states):
-            size = abs(step.y[i]) + abs(dynamics.slope[i]) + abs(step.slope[i]) + magnitude
+            size = abs(step.y[i]) + abs(rhs.slope[i]) + abs(step.slope[i]) + magnitude
             if i not in system.dailies:
                 size = size + abs(totals[system.totals.index(i)])
             weights[i] = rough_reciprocal(size + self.negligible())
-        crosses = dynamics.e.unit.mask(False)
-        before = dynamics.play(system.branches, t, dynamics.y)
-        for old, new in zip(before, dynamics.play(system.branches, t + h, step.y), strict=True):
-            crosses = crosses | ~old.equals(new)
-        distrust = (crosses & ~tiny_step).select(_UNDERESTIMATE_AT_A_CORNER**2, 1.0)
-        error = step.error(weights) * (self._per_error * distrust)
-        if not system.branches.outputs:
-            return error
-        # A long step can go in at one side of a window and out at the other with no stage inside.
-        return error + (crosses & (h > self._corner_step)).select(_TOO_LONG, 0.0)
 
-    def adapt(self, error: Lanes, h: Lanes, accepted: Mask, cut_short: Mask) -> None:
-        """A proportional-integral controller, in logarithms of the squared error."""
-        level = rough_log2(error).at_least(-60.0)
-        # The integral term keeps an explicit step from bouncing off its stability limit.
-        memory = 0.1 / self._order if self._damped else 0.0
-        gain = 0.5 / self._order - 0.75 * memory
-        history = accepted.select(self._previous.get().fma(memory, _LOG2_SAFETY), _LOG2_SAFETY)
-        change = level.fma(-gain, history).at_least(_LOG2_SHRINK).at_most(self._growth.get())
-        proposed = (h * rough_exp2(change)).at_most(self.max_step)
+    def _crosses_corner(self, step: Step, t: Lanes, h: Lanes) -> Mask:
+        """The lanes whose step ends on another branch of the rates than it starts on."""
+        rhs = self._rhs
+        before = rhs.evaluate(rhs.system.branches, t, rhs.y)
+        after = rhs.evaluate(rhs.system.branches, t + h, step.y)
+        crosses = rhs.e.unit.mask(False)
+        for old, new in zip(before, after, strict=True):
+            crosses = crosses | ~old.equals(new)
+        return crosses
+
+    def adapt(self, squared_error: Lanes, h: Lanes, accepted: Mask, cut_short: Mask) -> None:
+        """Choose the step after one of length `h`, which a stop may have `cut_short`.
+
+        log2(h_new / h) = log2 safety + beta/2 log2 err_previous^2 - alpha/2 log2 err^2
+        """
+        alpha = 1 / self._order - _BETA_IN_ALPHA * self._beta
+        log2_error = rough_log2(squared_error).at_least(_LOG2_LEAST_ERROR)
+        with_previous = self._log2_previous.get().fma(self._beta / 2, _LOG2_SAFETY)
+        log2_factor = log2_error.fma(-alpha / 2, accepted.select(with_previous, _LOG2_SAFETY))
+        log2_factor = log2_factor.at_least(_LOG2_LEAST_FACTOR)
+        log2_factor = log2_factor.at_most(self._log2_greatest_factor.get())
+        proposed = (h * rough_exp2(log2_factor)).at_most(self._max_step)
+        # A step that was shortened to land on a stop is no reason to shorten the next.
         self.h.set((accepted & cut_short).select(self.h.get().at_least(proposed), proposed))
-        self._previous.set_where(accepted, level.at_least(-26.0))
-        self._growth.set(accepted.select(_LOG2_GROW, 0.0))
+        self._log2_previous.set_where(accepted, log2_error.at_least(_LOG2_LEAST_PREVIOUS))
+        # The step that follows a rejected one may not propose a longer one.
+        self._log2_greatest_factor.set(accepted.select(_LOG2_GREATEST_FACTOR, 0.0))

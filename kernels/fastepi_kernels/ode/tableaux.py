@@ -1,4 +1,4 @@
-"""Coefficients of the methods.
+"""Coefficients (Butcher tableaux) of the methods.
 
 Every method's dense output has one nested form. With s = 1 - theta and F0 the step's increment,
 

@@ -98,7 +98,7 @@ class Registers:
         self._values[index] = self._unit.lanes(value)
 
 
-class Parked:
+class Spilled:
     """Values that are read from memory at each use, rather than kept in registers.
 
     A step has more stage values than a CPU has registers. Left to itself, LLVM loads each once and
@@ -106,7 +106,7 @@ class Parked:
     """
 
     def __init__(self, memory: Memory, fresh: Sequence[Lanes] = ()) -> None:
-        """`fresh` values are stored, and serve their first read directly."""
+        """`fresh` values are stored now; the first read of each still comes from its register."""
         self._memory = memory
         self._fresh: dict[Index, Lanes] = dict(enumerate(fresh))
         for index, value in self._fresh.items():
@@ -121,7 +121,7 @@ class Parked:
 
 
 class _VolatileLoad(ir.LoadInstr):  # type: ignore[misc]
-    """llvmlite has no flag for it."""
+    """A load that LLVM may not merge with another. llvmlite has no flag for volatile."""
 
     def descr(self, buf: list[str]) -> None:
         plain: list[str] = []
@@ -130,7 +130,7 @@ class _VolatileLoad(ir.LoadInstr):  # type: ignore[misc]
 
 
 Block = Memory | Registers
-Readable = Block | Parked
+Readable = Block | Spilled
 
 
 class Workspace:
@@ -202,6 +202,7 @@ class Emitter:
 
     @contextmanager
     def when(self, condition: Any, likely: bool | None = None) -> Iterator[None]:
+        """A run-time branch, taken by all lanes or by none."""
         with self.builder.if_then(condition, likely=likely):
             yield
 
@@ -224,7 +225,7 @@ class Emitter:
         builder.position_at_end(after)
 
     def _leave_rolled(self) -> Any:
-        # Unrolling is chosen here; LLVM's own only adds compile time.
+        # The emitter does its own unrolling and vectorising; LLVM's would only add compile time.
         module = self.builder.module
         hints = [
             module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")]),

@@ -29,6 +29,7 @@ def kernel_body(emit: Emit, width: int) -> Any:
             builder.bitcast(arguments[0], I64.as_pointer()), [I64(int(Frame.WORKSPACE))]
         )
         workspace = builder.load(slot)
+        # A call with no workspace only asks how large one must be.
         with builder.if_else(builder.icmp_unsigned("==", workspace, I64(0))) as (ask, run):
             with ask:
                 builder.store(I64(e.space.used * width), slot)

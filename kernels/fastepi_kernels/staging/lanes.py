@@ -33,6 +33,7 @@ class Unit:
         return Mask(self, ir.Constant(self.vector(I1), int(truth)))
 
     def splat(self, scalar: ir.Value) -> Lanes:
+        """The same double in every lane."""
         empty = ir.Constant(self.vector(), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, I32(0))
         zeros = ir.Constant(self.vector(I32), None)

@@ -5,6 +5,7 @@ A tape holds operation names and numbers only, so no user's text can become code
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ Reader = Callable[[int], Lanes]
 
 
 def _propagating(pick: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Lanes, Lanes], Lanes]:
+    """A min or max that is NaN if either argument is, as NumPy's are."""
     return lambda a, b: a.is_nan().select(a, pick(a, b))
 
 
@@ -53,13 +55,13 @@ _LOGICAL: dict[str, Callable[..., Mask]] = {
 
 
 @dataclass(frozen=True)
-class Player:
-    """Writes tapes into one function. `matrices` holds the weights that all members share."""
+class TapeEvaluator:
+    """Emits the instructions of tapes. `matrices` holds the weights that all members share."""
 
     emitter: Emitter
     matrices: Scalars
 
-    def play(self, tape: Tape, groups: Mapping[str, Reader]) -> list[Lanes]:
+    def evaluate(self, tape: Tape, groups: Mapping[str, Reader]) -> list[Lanes]:
         """Emit `tape`, reading its inputs from `groups`, and return its outputs."""
         values: list[Any] = []
         for op, *arguments in tape.steps:
@@ -85,7 +87,7 @@ class Player:
     def _multiply(self, offset: int, rows: int, vector: list[Lanes]) -> Memory:
         """A rolled matrix product, so that code grows with a matrix's side and not its area."""
         e, block, columns = self.emitter, MATRIX_ROW_BLOCK, len(vector)
-        blocks = -(-rows // block)
+        blocks = math.ceil(rows / block)
         operand, product = e.memory(columns), e.memory(blocks * block)
         for column, value in enumerate(vector):
             operand[column] = value

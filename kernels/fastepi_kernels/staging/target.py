@@ -6,7 +6,8 @@ from functools import cache
 from llvmlite import binding
 from numba.core import config
 
-_FIRST_CACHE_BYTES = 32 * 1024
+_L1_CACHE_BYTES = 32 * 1024
+_AVX512_VECTOR_BYTES = 64
 
 
 @cache
@@ -39,5 +40,5 @@ def lane_count(live_values: int = 0) -> int:
     chosen = os.environ.get("FASTEPI_LANES", "")
     if chosen in ("2", "4", "8", "16", "32"):
         return int(chosen)
-    fits = live_values * 8 * 8 <= _FIRST_CACHE_BYTES
+    fits = live_values * _AVX512_VECTOR_BYTES <= _L1_CACHE_BYTES
     return 8 if instruction_set() == "AVX-512" and fits else 4
