@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastepi_kernels.abi import Frame, System
+from fastepi_kernels.abi import Frame, OdeSystem
 
 from ..compiler.cache import load_kernel
 from ..compiler.solver import Solver
@@ -55,7 +55,7 @@ def roofline(workload: Workload, method: str) -> Roofline:
     return Roofline(method, flops, steps / len(rows), flops * steps / min(step_seconds) / 1e9, peak)
 
 
-def _count_flops(system: System, method: str) -> int:
+def _count_flops(system: OdeSystem, method: str) -> int:
     """In the optimised code's longest block, which is the step. A multiply-add counts as two."""
     import numba
 

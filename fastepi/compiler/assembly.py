@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from fastepi_kernels.abi import SPARSE_LIMIT, System, Tape
+from fastepi_kernels.abi import SPARSE_LIMIT, OdeSystem, Tape
 
 from ..expressions.derivatives import directional, jacobian
 from ..expressions.graph import (
@@ -32,7 +32,7 @@ _CHANGING_SLOTS = ("mark", "fold", "daily", "datum", "v")
 
 @dataclass(frozen=True)
 class Assembly:
-    system: System
+    system: OdeSystem
     inputs: list[str]  # the symbol in each of the kernel's input places
     weights: list[Expr]  # the shared matrices, in inputs
     may_hide_pulses: bool
@@ -91,7 +91,7 @@ def assemble(
     inputs = [name for name in names if name != MIDDLE.value]
     places = {sym(name): ("p", i) for i, name in enumerate(inputs)} | {MIDDLE: ("mid", 0)}
     tapes |= {name: lower(exprs, places.get) for name, exprs in static.items()}
-    system = System(
+    system = OdeSystem(
         inputs=len(inputs) + 1,  # the last takes varied values that nothing reads
         states=len(states),
         signed=tuple(i for i, state in enumerate(model.structure.states.values()) if state.signed),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastepi_kernels.abi import SPARSE_LIMIT, Frame, Setting
+from fastepi_kernels.abi import SPARSE_LIMIT, Frame, SolverSetting
 from fastepi_kernels.status import Status
 
 from ..common.arrays import Array
@@ -117,14 +117,20 @@ class _Pass:
         values = {owner.input_symbol(name): value for name, value in owner.model.inputs.items()}
         values |= {RTOL.value: owner.rtol, ATOL.value: solver.atol}
         places = {name: i for i, name in enumerate(assembly.inputs)}
-        settings = np.empty(len(Setting))
-        settings[[Setting.END, Setting.RTOL, Setting.ATOL]] = owner.days, owner.rtol, solver.atol
+        settings = np.empty(len(SolverSetting))
+        settings[[SolverSetting.END, SolverSetting.RTOL, SolverSetting.ATOL]] = (
+            owner.days,
+            owner.rtol,
+            solver.atol,
+        )
         cautious = max(1.0, owner.days / 20_000)
         longest = cautious if assembly.may_hide_pulses else math.inf
-        settings[Setting.MAX_STEP] = solver.max_step or longest
-        settings[Setting.CORNER_STEP] = cautious / 2
-        settings[Setting.MAX_STEPS] = solver.max_steps
-        settings[Setting.STIFFNESS] = self._stiffness() if solver.method == "auto" else math.inf
+        settings[SolverSetting.MAX_STEP] = solver.max_step or longest
+        settings[SolverSetting.CORNER_STEP] = cautious / 2
+        settings[SolverSetting.MAX_STEPS] = solver.max_steps
+        settings[SolverSetting.STIFFNESS] = (
+            self._stiffness() if solver.method == "auto" else math.inf
+        )
         self._fixed: dict[Frame, NDArray[np.generic] | int] = {
             Frame.MATRICES: pack(assembly.weights, values),
             Frame.BASE: np.array([*(values[name] for name in assembly.inputs), 0.0]),

@@ -106,8 +106,3 @@ class SolverSetting(IntEnum):
     MAX_STEPS = 4
     STIFFNESS = 5  # hand over when the fastest rate exceeds the solution's by this; inf for never
     CORNER_STEP = 6  # the longest step across a corner or jump that no stop marks
-
-
-# The names under which fastepi imports these two.
-System = OdeSystem
-Setting = SolverSetting
