@@ -50,11 +50,10 @@ def simulate(
     evaluator = OdeEvaluator(model, outputs, int(days), settings, list(arrays))
     if not arrays:
         batch = run_once(evaluator, model.name)
-        return as_dataset(evaluator.specs, batch.values, {}, model).isel(member=0)
+        return as_dataset(evaluator.specs, batch, model).isel(member=0)
     batch = run_rows(evaluator, np.stack(list(arrays.values()), axis=-1))
     warn_of_failures(batch.status, np.arange(len(batch.status)))
-    dataset = as_dataset(evaluator.specs, batch.values, arrays, model)
-    return dataset.assign(status=("member", batch.status))
+    return as_dataset(evaluator.specs, batch, model, arrays)
 
 
 def split_members(given: Mapping[str, Any], model: ModelCore) -> tuple[dict[str, Any], Columns]:

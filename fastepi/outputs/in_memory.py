@@ -84,14 +84,19 @@ def warn_of_failures(status: NDArray[np.uint8], members: Integers) -> None:
 
 def as_dataset(
     specs: Mapping[str, OutputSpec],
-    values: Mapping[str, Array],
-    varied: Mapping[str, NDArray[Any]],
+    batch: Batch,
     model: ModelCore,
+    varied: Mapping[str, Array] | None = None,
+    members: Integers | None = None,
 ) -> xr.Dataset:
-    """The outputs over `member`. Each of `varied` labels the members."""
+    """The outputs over `member`. Given what is `varied`, it has those values and `status` too."""
     import xarray as xr
 
-    variables = {name: (("member", *spec.dims), values[name]) for name, spec in specs.items()}
-    labels = {dim: np.array(own) for dim, own in shared_coords(specs.values()).items()}
-    inputs = {name: ("member", column) for name, column in varied.items() if name not in specs}
-    return xr.Dataset(variables, labels | inputs, {"model": model.name})
+    variables: dict[str, Any]
+    variables = {name: (("member", *spec.dims), batch.values[name]) for name, spec in specs.items()}
+    coords: dict[str, Any] = {} if members is None else {"member": members}
+    coords |= {dim: np.array(labels) for dim, labels in shared_coords(specs.values()).items()}
+    if varied is not None:
+        variables["status"] = ("member", batch.status)
+        coords |= {name: ("member", column) for name, column in varied.items() if name not in specs}
+    return xr.Dataset(variables, coords, {"model": model.name})

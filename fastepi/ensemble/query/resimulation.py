@@ -61,10 +61,8 @@ class Resimulation:
             for name, array in batch.values.items():
                 values[name][part] = array
         varied = dict(zip(self._store.parameters, rows.T, strict=True))
-        dataset = as_dataset(
-            self._specs, values, {"member": members, **varied}, self._store.study.model
-        )
-        return dataset.assign(status=("member", status))
+        model = self._store.study.model
+        return as_dataset(self._specs, Batch(status, values), model, varied, members)
 
     def table(self, members: Integers) -> tuple[list[str], Iterator[list[NDArray[Any]]]]:
         """A row for each member, scenario and day, and a column for each series and stratum."""

@@ -171,7 +171,9 @@ class Vocabulary:
             return _term_of(_cell(self._variables[name], labels, one_number))
         if whole in self._constants:
             return Term(whole, lambda chunk: np.full(chunk.length, self._constants[whole]))
-        raise InputError(unknown("column", whole, ["member", *self._variables]))
+        raise InputError(
+            unknown("column" if one_number else "name", whole, ["member", *self._variables])
+        )
 
     @cached_property
     def _constants(self) -> dict[str, float]:
