@@ -8,7 +8,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import fastepi
+import numpy as np
+
+from fastepi.jobs.loading import load_study
 
 STUDY = Path(__file__).parent.parent / "studies" / "sardar2022" / "waves.toml"
 ROUNDS = 3
@@ -32,12 +34,14 @@ def command(folder: Path, *arguments: object) -> tuple[float, float]:
 
 def kernel_seconds() -> float:
     """The main study's members on two threads, with their rows ready and nothing stored."""
-    study = fastepi.load_study(STUDY)
+    study = load_study(STUDY)
     rows = study.design.rows(0, study.design.members)
-    study.evaluator(rows[:8])
+    members, size = np.arange(len(rows)), 4096
+    pieces = [slice(start, start + size) for start in range(0, len(rows), size)]
+    study.evaluator(rows[:8], members[:8])
     start = time.perf_counter()
     with ThreadPoolExecutor(2) as threads:
-        list(threads.map(study.evaluator, [rows[i : i + 4096] for i in range(0, len(rows), 4096)]))
+        list(threads.map(lambda piece: study.evaluator(rows[piece], members[piece]), pieces))
     return time.perf_counter() - start
 
 
@@ -69,11 +73,11 @@ def main() -> None:
     warm, kernel = min(seconds for seconds, _ in runs), min(kernels)
     first_result, warm_result = map(min, zip(*extra, strict=True))
     print(f"main study, kernel alone on two cores: {kernel:.2f} s")
-    print(f"main study, warm, with report: {warm:.2f} s (target {1.3 * kernel + 3:.2f} s)")
+    print(f"main study, warm, with report: {warm:.2f} s")
     print(f"main study, empty cache: {cold:.2f} s")
-    print(f"main study, peak memory: {max(memory for _, memory in runs):.0f} MB (target 1,000)")
-    print(f"new 10-state model: {first_result:.2f} s, warm {warm_result:.2f} s (target 2 s apart)")
-    print(f"fastepi --help: {helping:.2f} s (target 0.5)")
+    print(f"main study, peak memory: {max(memory for _, memory in runs):.0f} MB")
+    print(f"new 10-state model: {first_result:.2f} s, warm {warm_result:.2f} s")
+    print(f"fastepi --help: {helping:.2f} s")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ import casadi as ca
 import numpy as np
 
 import fastepi
+from fastepi.api.front import inner, wrap
 
 STUDIES = Path(__file__).parents[1] / "studies" / "sardar2022"
 STRATEGIES = {"vaccination": (1, 0), "media": (0, 1), "both": (1, 1)}
@@ -135,7 +136,6 @@ def timed(function, *arguments, **keywords):
 def main():
     fastepi.control("sir", days=9, cost="I", choose={"beta": [0, 1]})  # loads the libraries
     single_shooting(fastepi.load_model("sardar2022"), "vaccination", max_iter=1)
-    print("Targets: a cost at most 1.001 of CasADi's and under any constant's; a speed-up above 1.")
     print(
         "CPU seconds. 'first' compiles; 'again' does not; '1 start' searches once, as CasADi does."
     )
@@ -144,10 +144,11 @@ def main():
     with tempfile.TemporaryDirectory() as os.environ["FASTEPI_CACHE"]:
         for state in STATES if "--all" in sys.argv else STATES[:1]:
             for strategy in STRATEGIES:
-                study = fastepi.load_study(STUDIES / f"control_{strategy}_{state}.toml")
+                study = fastepi.load_study(STUDIES / f"control_{strategy}.toml", state)
                 _, first = timed(fastepi.control, study)
                 result, again = timed(fastepi.control, study)
-                single = study.changed(control={**study.table("control"), "starts": 1})
+                table = inner(study).table("control") | {"starts": 1}
+                single = wrap(fastepi.Study, inner(study).changed(control=table))
                 _, once = timed(fastepi.control, single)
                 least, peer, how = casadi_at_its_best(study.model, strategy)
                 print(

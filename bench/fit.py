@@ -20,9 +20,9 @@ from scipy.optimize import least_squares
 
 import fastepi
 from fastepi.analysis.fit.problem import FitProblem
+from fastepi.api.front import inner
 
-STUDY = Path(__file__).parent.parent / "studies/pal2022/fit_chennai.toml"
-TARGET = 50
+STUDY = Path(__file__).parent.parent / "studies/pal2022/fit.toml"
 ROUNDS = 8
 MARGIN = 0.01  # above the best loss
 # The quickest to the loss of the settings tried. LSODA is the fastest method here, and at
@@ -116,15 +116,15 @@ def own_search(study, seed):
 
 def blind(study):
     """The model's own values are one of fastepi's starts, so move them off the published ones."""
-    fit = study.table("fit")
+    fit = inner(study).table("fit")
     model = study.model.with_values(dict.fromkeys(fit["estimate"], 1))
     return fastepi.Study(model, start=study.start, fit=fit)
 
 
 def main():
-    study = blind(fastepi.load_study(STUDY))
+    study = blind(fastepi.load_study(STUDY, "chennai"))
     warm = fastepi.fit(study, intervals="none", workers=1)
-    space, deaths = warm._space, warm._observations.fitted[0].values
+    space, deaths = inner(warm).space, inner(warm).observations.fitted[0].values
     errors, goal = peer_residuals(warm.table["value"].to_numpy(), deaths), (1 + MARGIN) * warm.loss
     print(f"best squared error {warm.loss:,.1f}; by SciPy at that point {errors @ errors:,.1f}")
     own, peer, rng = [], [], np.random.default_rng(0)
@@ -141,7 +141,7 @@ def main():
         ("to the end of its whole search", [trace.seconds for trace in own]),
     ):
         ours = sum(seconds) / hits if hits else math.inf
-        ratio = f"{'' if peer_hits else 'over '}{theirs / ours:.0f} times sooner (target {TARGET})"
+        ratio = f"{'' if peer_hits else 'over '}{theirs / ours:.0f} times sooner"
         print(f"fastepi {name}: {ours:.2f} s against {theirs:.1f} s, {ratio}")
 
 

@@ -16,6 +16,8 @@ from pathlib import Path
 import fastepi
 from fastepi.ensemble.run.job import ChunkWork, Job
 from fastepi.ensemble.run.runner import RunOptions, run_ensemble
+from fastepi.jobs.loading import load_study
+from fastepi.store.reader import StoreReader
 
 WAVES = Path(__file__).resolve().parents[1] / "studies/sardar2022/waves.toml"
 # A shorter run than the wave study's 424 days keeps 10^7 members brief, and shows overheads more.
@@ -23,12 +25,12 @@ GROWTH_DAYS = 60
 DASHBOARDS = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
 
 
-def show(what, figure, target=""):
-    print(f"{what:<62}{figure:>12}  {target}", flush=True)
+def show(what, figure):
+    print(f"{what:<62}{figure:>12}", flush=True)
 
 
 def waves(members, **keys):
-    return fastepi.load_study(WAVES).changed(design={"kind": "lhs", "n": members}, **keys)
+    return load_study(WAVES).changed(design={"kind": "lhs", "n": members}, **keys)
 
 
 def seconds(function):
@@ -66,15 +68,15 @@ def growth(folder):
         path = folder / f"{power}.zarr"
         command = [sys.executable, __file__, "--child", str(10**power), path, str(time.time())]
         first, rest, peak = json.loads(subprocess.check_output(command))
-        store = fastepi.open_store(path)
+        store = StoreReader.open(path)
         each = rest / (store.members - store.chunk_members)
         figures.append((each, peak))
         show(f"10^{power} members: microseconds a member on two threads", f"{1e6 * each:.2f}")
-        show("  first chunk done, from the start of the process", f"{first:.1f} s", "under 5 s")
-        show("  peak memory", f"{peak / 1e6:.0f} MB", "under 1,000 MB")
-    show("  time a member, over that at 10^6", f"{figures[1][0] / figures[0][0]:.2f}", "about 1")
-    show("  memory, over that at 10^6", f"{figures[1][1] / figures[0][1]:.2f}", "under 1.5")
-    show("  files", f"{sum(p.is_file() for p in path.rglob('*')):,}", "under 5,000")
+        show("  first chunk done, from the start of the process", f"{first:.1f} s")
+        show("  peak memory", f"{peak / 1e6:.0f} MB")
+    show("  time a member, over that at 10^6", f"{figures[1][0] / figures[0][0]:.2f}")
+    show("  memory, over that at 10^6", f"{figures[1][1] / figures[0][1]:.2f}")
+    show("  files", f"{sum(p.is_file() for p in path.rglob('*')):,}")
     filtering(path)
     shutil.rmtree(path)
 
@@ -91,7 +93,7 @@ def filtering(path):
 
     assert len(ours()) and (ours().values == theirs()).all()
     ratio = min(seconds(ours) for _ in range(2)) / min(seconds(theirs) for _ in range(2))
-    show("  a filter's time, over xarray with dask", f"{ratio:.2f}", "at most 1")
+    show("  a filter's time, over xarray with dask", f"{ratio:.2f}")
 
 
 def cores(folder):
@@ -100,17 +102,17 @@ def cores(folder):
     study = waves(2**19)
     timed_run(waves(64), folder, 1)
     one, two = (timed_run(study, folder, workers, workers=workers) for workers in (1, 2))
-    show("two threads, over one", f"{one / two:.2f}", "at least 1.8")
+    show("two threads, over one", f"{one / two:.2f}")
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **DASHBOARDS)
     with cluster, Client(cluster) as client:
         timed_run(waves(2**12), folder, 1, client=client)
         processes = timed_run(study, folder, client=client)
         tasks = 500
         each = seconds(lambda: client.gather([client.submit(abs, i) for i in range(tasks)]))
-    show("two worker processes, over two threads", f"{two / processes:.2f}", "at least 0.85")
+    show("two worker processes, over two threads", f"{two / processes:.2f}")
     show("  an empty dask task, submitted and gathered", f"{1e3 * each / tasks:.1f} ms")
-    store = fastepi.open_store(folder / "timed.zarr")
-    work = ChunkWork(Job(study, store.chunks, rows_stored=False), 0, None)
+    store = StoreReader.open(folder / "timed.zarr")
+    work = ChunkWork(Job(study, store.chunks), 0, None)
     computing = seconds(lambda: next(done for done in iter(work.advance, None) if done))
     writing = min(seconds(work.write) for _ in range(3))
     show(f"  computing a chunk of {store.chunk_members:,}", f"{1e3 * computing:.0f} ms")
@@ -122,7 +124,7 @@ def series(folder):
     scalars = waves(2**17)
     daily = scalars.changed(outputs=scalars.outputs | {"daily": "daily(notification)"})
     without, stored = (timed_run(study, folder, 3, workers=2) for study in (scalars, daily))
-    show("a run with a daily series, over one without", f"{stored / without:.2f}", "at most 2")
+    show("a run with a daily series, over one without", f"{stored / without:.2f}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ import numpy as np
 from SALib.analyze import sobol as salib
 
 import fastepi
-from fastepi.analysis.sensitivity.export import to_salib
 
 NAMES = [f"x{j}" for j in range(7)]
 G = " * ".join(f"(abs(4 * {name} - 2) + {j}) / {1 + j}" for j, name in enumerate(NAMES))
@@ -48,14 +47,14 @@ def speed(path: str) -> None:
         start = time.process_time()
         found = fastepi.sobol(path).table
         ours = min(ours, time.process_time() - start)
-    problem, _, y = to_salib(path, "y")
+    problem, _, y = fastepi.to_salib(path, "y")
     start = time.process_time()
     expected = salib.analyze(problem, y, calc_second_order=False, num_resamples=100, seed=1)
     theirs = time.process_time() - start
     gap = np.abs(found.value - np.concatenate([expected["S1"], expected["ST"]])).max()
     print(f"n = 65,536, 7 parameters, CPU time: fastepi {ours:.3f} s, SALib {theirs:.2f} s")
-    print(f"  ratio {theirs / ours:.0f} (target: at least 10)")
-    print(f"  largest difference {gap:.1e} (target: at most 1e-10)")
+    print(f"  ratio {theirs / ours:.0f}")
+    print(f"  largest difference {gap:.1e}")
 
 
 def memory(title: str, path: str, output: str) -> None:
@@ -64,7 +63,7 @@ def memory(title: str, path: str, output: str) -> None:
     fastepi.sobol(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"{title}: peak {peak / 1e6:.0f} MB for {size / 1e6:.0f} MB of output (target: bounded)")
+    print(f"{title}: peak {peak / 1e6:.0f} MB for {size / 1e6:.0f} MB of output")
 
 
 if __name__ == "__main__":

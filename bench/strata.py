@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fastepi import Model, load_model
-from fastepi.benchmarks.peers import Contender, installed
+from fastepi.benchmarks.peers.catalogue import installed
+from fastepi.benchmarks.peers.contender import Contender
 from fastepi.benchmarks.problem import PeerProblem
 from fastepi.benchmarks.race import race
 from fastepi.benchmarks.workloads import Workload
 from fastepi.common.arrays import Array
+from fastepi.common.schema import plain
 from fastepi.compiler.solver import Solver
+from fastepi.model.core import ModelCore
+from fastepi.model.loading import load_model
+from fastepi.outputs.in_memory import run_rows
 from fastepi.outputs.ode import OdeEvaluator
 
 WORKLOAD = Workload(
@@ -22,7 +26,6 @@ WORKLOAD = Workload(
     365,
     "sum(infection)",
     varied={"beta": (0.03, 0.08), "sigma": (0.15, 0.5), "gamma": (0.1, 0.25)},
-    targets={"diffrax": 5, "heyoka": 1},
 )
 
 
@@ -53,7 +56,7 @@ def peers() -> list[Contender]:
 
         problem = InArrays(WORKLOAD)
 
-        class diffrax(under_vmap.Adapter):
+        class DiffraxOnArrays(under_vmap.DiffraxContender):
             members, batches = 128, (128, 32)
 
             def rates(self, t: Any, y: Any, p: Any) -> Any:
@@ -63,14 +66,14 @@ def peers() -> list[Contender]:
                     [-new, new - onset, onset - recovery, recovery, new.sum(keepdims=True)]
                 )
 
-        found.append(diffrax(problem))
+        found.append(DiffraxOnArrays(problem))
     if installed("heyoka"):
         from fastepi.benchmarks.peers import taylor
 
-        class heyoka(taylor.Adapter):
+        class HeyokaOnFewer(taylor.HeyokaContender):
             members = 128
 
-        found.append(heyoka(PeerProblem(WORKLOAD)))
+        found.append(HeyokaOnFewer(PeerProblem(WORKLOAD)))
     return found
 
 
@@ -79,11 +82,11 @@ def speed() -> None:
     best = race(WORKLOAD, [*peers()], lambda _: None).best
     for name, trial in best.items():
         line = f"  {name:8} {trial.microseconds:8.1f} us a member, error {trial.error:.1e}"
-        if name in WORKLOAD.targets:
+        if name != "fastepi":
             ratio = trial.microseconds / best["fastepi"].microseconds
-            line += f", {ratio:.1f} times fastepi (target {WORKLOAD.targets[name]:g})"
+            line += f", {ratio:.1f} times fastepi"
         print(f"{line}  [{trial.settings}, batch {trial.batch}]", flush=True)
-    for name in WORKLOAD.targets.keys() - best.keys():
+    for name in sorted({"diffrax", "heyoka"} - best.keys()):
         print(f"  {name} is not installed")
 
 
@@ -96,17 +99,16 @@ def compile_seconds(groups: int) -> tuple[float, float]:
         "population": {"over": "age", "value": 1e6 / groups},
     }
     start = time.process_time()
-    model = Model(
-        **document | {"dimensions": {"age": groups, "source": "age"}, "parameters": parameters}
-    )
+    resized = {"dimensions": {"age": groups, "source": "age"}, "parameters": parameters}
+    model = ModelCore(plain(document | resized))
     loaded = time.process_time()
     outputs = {"cases": f"total({WORKLOAD.counted})"}
-    OdeEvaluator(model, outputs, WORKLOAD.days, Solver(), ["beta"])(np.array([[0.04]]))
+    run_rows(OdeEvaluator(model, outputs, WORKLOAD.days, Solver(), ["beta"]), np.array([[0.04]]))
     return loaded - start, time.process_time() - loaded
 
 
 def compiling() -> None:
-    print("cold cache, CPU seconds (target: 64 groups in under 10)")
+    print("cold cache, CPU seconds")
     compile_seconds(2)  # imports
     for groups in (16, 32, 64):
         reading, compiled = compile_seconds(groups)

@@ -8,7 +8,8 @@ from scipy.optimize import fsolve
 
 import fastepi
 from fastepi.compiler.solver import Solver
-from fastepi.model.loading import built_in_names
+from fastepi.model.loading import built_in_names, load_model
+from fastepi.outputs.in_memory import run_rows
 from fastepi.outputs.ode import OdeEvaluator
 
 SIDE, PEER_POINTS = 256, 1500
@@ -26,23 +27,23 @@ def timed(function, repeats=3):
 
 
 def reproduction_numbers():
-    print("r0() on one core, members a second (target: 1,000,000)")
+    print("r0() on one core, members a second")
     # The declared ranges of seir_age scale its whole matrix; this one changes the eigenvector.
     uneven = {"beta": (0.02, 0.08), "susceptibility[20-24]": (0.3, 2.0)}
     for name, chosen in [*((name, None) for name in built_in_names()), ("seir_age", uneven)]:
-        model = fastepi.load_model(name)
+        model = load_model(name)
         ranges = chosen or dict(list(model.ranges.items())[:7])
         model = model.varying(ranges)
         evaluator = OdeEvaluator(model, {"R0": "r0()"}, None, Solver(), list(ranges))
         rows = np.random.default_rng(0).uniform(
             *np.transpose([*ranges.values()]), (16384, len(ranges))
         )
-        seconds, _ = timed(lambda: evaluator(rows))  # noqa: B023
+        seconds, _ = timed(lambda: run_rows(evaluator, rows))  # noqa: B023
         print(f"  {name:16}{len(rows) / seconds:14,.0f}   varying {', '.join(ranges)}")
 
 
 def diagrams():
-    print("bifurcate, seconds once compiled (target: under 2)")
+    print("bifurcate, seconds once compiled")
     cases = [
         ("srivastav2021", preset, vary)
         for preset, top in (("bistable", 1e-7), ("fig3b_tuned", 5e-7), ("bistable_fast", 2e-5))
@@ -126,9 +127,7 @@ def bistable_map():
         data = store.dataset.compute()
     rows = np.stack([data[name].values for name in AXES], axis=1)
     ours = np.stack([data[name].values for name in outputs], axis=1)
-    print(
-        f"{SIDE} x {SIDE} map of srivastav2021 on one core, into a store (target: 50 times fsolve)"
-    )
+    print(f"{SIDE} x {SIDE} map of srivastav2021 on one core, into a store")
     print(
         f"  fastepi {whole:.2f} s; {np.mean(ours[:, 1] == 2):.1%} bistable, "
         f"{np.isnan(ours).sum()} failed"

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from .peers import Contender, Run, contender
+from .peers.catalogue import peer_for
+from .peers.contender import Contender, Run
+from .peers.own import FastepiContender
 from .problem import PeerProblem
 from .workloads import Workload
 
@@ -60,8 +62,8 @@ def _timed(run: Run, rows: Array) -> tuple[Array, float]:
 
 
 class _SettingsSearch:
-    def __init__(self, name: str, entrant: Contender, reference: Array) -> None:
-        self.name, self.entrant, self.trials = name, entrant, list[Trial]()
+    def __init__(self, entrant: Contender, reference: Array) -> None:
+        self.entrant, self.trials = entrant, list[Trial]()
         self._workload = entrant.problem.workload
         self._rows = self._workload.sample(entrant.members)
         self._reference = reference[: entrant.members]
@@ -76,7 +78,7 @@ class _SettingsSearch:
         error = float(np.quantile(errors, 0.99)) if np.isfinite(errors).all() else math.inf
         settings = self.entrant.describe(variant)
         self.trials.append(
-            Trial(self.name, settings, tolerance, batch, error, microseconds, variant)
+            Trial(self.entrant.name, settings, tolerance, batch, error, microseconds, variant)
         )
         return self.trials[-1]
 
@@ -122,22 +124,22 @@ def race(
     """`ladders` also runs each solver over a range of tolerances, for a work-precision diagram."""
     problem = PeerProblem(workload)
     with one_core():
-        own = contender("fastepi", problem)
+        own = FastepiContender(problem)
         exact = own.prepare(
             ("rosenbrock" if workload.stiff else "dop853", 0), _REFERENCE_TOLERANCE, 1
         )
         reference = exact(workload.sample(Contender.members))
         trials, finalists = [], []
-        for peer in ("fastepi", *peers):
-            name = peer if isinstance(peer, str) else type(peer).__name__
-            announce(name)
-            entrant = contender(peer, problem) if isinstance(peer, str) else peer
-            search = _SettingsSearch(name, entrant, reference)
+        for peer in (own, *peers):
+            announce(peer if isinstance(peer, str) else peer.name)
+            entrant = peer_for(peer, problem) if isinstance(peer, str) else peer
+            search = _SettingsSearch(entrant, reference)
             quickest = search.finalists()
             finalists += [(entrant, trial) for trial in quickest]
-            drawn = entrant.variants if name == "fastepi" else {t.variant for t in quickest}
-            for variant in drawn if ladders else ():
-                search.ladder(variant, quickest[0].batch)
+            if ladders:
+                drawn = entrant.variants if entrant is own else [t.variant for t in quickest]
+                for variant in dict.fromkeys(drawn):
+                    search.ladder(variant, quickest[0].batch)
             trials += search.trials
         timed = _side_by_side(workload, finalists)
     best = {

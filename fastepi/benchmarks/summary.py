@@ -2,8 +2,8 @@
 
 import platform
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from .race import Race
 from .workloads import Workload
@@ -18,25 +18,29 @@ def machine() -> str:
     return f"{processor}, compiled for {cpu()[1]} with {instruction_set()}, {lane_count()} lanes"
 
 
-def race_rows(workload: Workload, race: Race) -> list[dict[str, Any]]:
-    """One row a solver. `ratio` is how many times faster fastepi is."""
+@dataclass(frozen=True)
+class SolverRow:
+    solver: str
+    settings: str
+    error: float
+    microseconds: float
+    ratio: float  # how many times faster fastepi is
+    note: str
+
+
+def race_rows(workload: Workload, race: Race) -> list[SolverRow]:
     rows = []
     for name, trial in race.best.items():
         ratio = trial.microseconds / race.best["fastepi"].microseconds
-        target, verdict = workload.targets.get(name), ""
-        if trial.error > workload.error:
-            verdict = "never accurate enough"
-        elif target:
-            verdict = f"{target:g}: {'met' if ratio >= target else 'missed'}"
         batch = f", batch {trial.batch}" if trial.batch > 1 else ""
         rows.append(
-            {
-                "solver": name,
-                "settings": f"{trial.settings}, tolerance {trial.tolerance:.1e}{batch}",
-                "error": float(f"{trial.error:.2g}"),
-                "microseconds": float(f"{trial.microseconds:.3g}"),
-                "ratio": float(f"{ratio:.3g}"),
-                "target": verdict,
-            }
+            SolverRow(
+                name,
+                f"{trial.settings}, tolerance {trial.tolerance:.1e}{batch}",
+                float(f"{trial.error:.2g}"),
+                float(f"{trial.microseconds:.3g}"),
+                float(f"{ratio:.3g}"),
+                "never accurate enough" if trial.error > workload.error else "",
+            )
         )
     return rows

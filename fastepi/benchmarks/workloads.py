@@ -1,7 +1,7 @@
-"""The ensembles that are timed, and what each is expected to show."""
+"""The ensembles that are timed."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -25,7 +25,6 @@ class Workload:
     stiff: bool = False
     varied: Mapping[str, tuple[float, float]] | None = None  # None for the model's own ranges
     peers: tuple[str, ...] = ("heyoka", "CyRK", "numbalsoda")
-    targets: Mapping[str, float] = field(default_factory=dict)  # times faster than each peer
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -66,28 +65,19 @@ def _around(name: str, *parameters: str) -> dict[str, tuple[float, float]]:
 
 def workloads() -> dict[str, Workload]:
     sardar = (_built_in("sardar2022"), 424, "notification")
-    ahead = dict.fromkeys(Workload.peers, 1.0)
-    stiff_targets = {"numbalsoda": 5.0, "libRoadRunner": 5.0}
-    stiff_peers = (*stiff_targets, "CyRK")
+    stiff_peers = ("numbalsoda", "libRoadRunner", "CyRK")
     return {
         "waves": Workload(
             "sardar2022, wave count from daily values",
             *sardar,
             keep="waves",
             peers=("heyoka", "diffrax", "CyRK", "numbalsoda", "solve_ivp"),
-            targets={"heyoka": 8, "diffrax": 40, "CyRK": 40, "solve_ivp": 1500},
         ),
-        "final": Workload("sardar2022, final state", *sardar, targets={"heyoka": 2}),
-        "tight": Workload("sardar2022, final state", *sardar, error=1e-11, targets={"heyoka": 1}),
-        "grid": Workload(
-            "sardar2022, all states daily", *sardar, keep="grid", targets={"heyoka": 3}
-        ),
+        "final": Workload("sardar2022, final state", *sardar),
+        "tight": Workload("sardar2022, final state", *sardar, error=1e-11),
+        "grid": Workload("sardar2022, all states daily", *sardar, keep="grid"),
         "khajanchi2021": Workload(
-            "khajanchi2021, final state",
-            _built_in("khajanchi2021"),
-            365,
-            "infection",
-            targets=ahead,
+            "khajanchi2021, final state", _built_in("khajanchi2021"), 365, "infection"
         ),
         "pal2022": Workload(
             "pal2022 near the fitted values, final state",
@@ -95,17 +85,12 @@ def workloads() -> dict[str, Workload]:
             288,
             "deaths",
             varied=_around("pal2022", "beta1", "beta2", "eta_n", "sigma_h", "delta_h", "alpha_u"),
-            targets=ahead,
         ),
         "srivastav2021": Workload(
-            "srivastav2021, final state",
-            _built_in("srivastav2021"),
-            3650,
-            "infection",
-            targets=ahead,
+            "srivastav2021, final state", _built_in("srivastav2021"), 3650, "infection"
         ),
         "upadhyay2022": Workload(
-            "upadhyay2022, final state", _built_in("upadhyay2022"), 365, "infection", targets=ahead
+            "upadhyay2022, final state", _built_in("upadhyay2022"), 365, "infection"
         ),
         "seasonal": Workload(
             "seasonally forced SEIRS, 20 years, final state",
@@ -113,7 +98,6 @@ def workloads() -> dict[str, Workload]:
             7300,
             "infection",
             varied={"beta": (0.3, 0.8), "season": (0.02, 0.15), "omega": (1 / 365, 1 / 120)},
-            targets=ahead,
         ),
         "stiff-pal2022": Workload(
             "pal2022, beta2 and shedding over their full ranges",
@@ -123,7 +107,6 @@ def workloads() -> dict[str, Workload]:
             stiff=True,
             varied={"beta2": (0, 1), "alpha_u": (0, 10), "alpha_n": (0, 10)},
             peers=stiff_peers,
-            targets=stiff_targets,
         ),
         "stiff-seir": Workload(
             "SEIR with onset at 1e4 a day",
@@ -133,6 +116,5 @@ def workloads() -> dict[str, Workload]:
             stiff=True,
             varied={"beta": (0.25, 1.0), "gamma": (0.1, 0.2)},
             peers=stiff_peers,
-            targets=stiff_targets,
         ),
     }

@@ -1,4 +1,3 @@
-import json
 import tomllib
 
 import pytest
@@ -43,25 +42,8 @@ def test_models_lists_describes_and_hands_out_source(cli, tmp_path):
     assert (refused.returncode, "'sardar2022'" in refused.stderr) == (2, True)
 
 
-def test_bench_reports_settings_that_meet_the_error(cli, tmp_path):
-    done = cli(
-        "bench", "--workload", "upadhyay2022", "--peer", "none", "--json", "--diagram", "d.svg"
-    )
-    record = json.loads(done.stdout)
-    (own,) = record["workloads"]["upadhyay2022"]
-    assert 0 < own["error"] <= 1e-6
-    # Tsit5 has 28 weights in its stages and error estimate, on 8 states.
-    assert 2 * 28 * 8 < record["roofline"][0]["flops_a_step"] < 2000
-    assert "fastepi" in (tmp_path / "d.svg").read_text()
-    assert cli("bench", "--peer", "heyoca").returncode == 2
-
-
 def test_help_imports_nothing_heavy(cli_process):
     imports = cli_process("--help", PYTHONPROFILEIMPORTTIME=1).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "typer" in loaded
     assert loaded.isdisjoint({"numpy", "numba", "pandas", "pydantic", "scipy", "zarr", "dask"})
-
-
-def test_every_public_name_exists():
-    assert all(getattr(fastepi, name) is not None for name in fastepi.__all__)

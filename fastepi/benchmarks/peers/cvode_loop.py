@@ -10,10 +10,11 @@ from ...expressions.text import to_text
 from ...model.core import ModelCore
 from ...model.sbml import to_sbml
 from ..problem import PeerProblem
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 
-class Adapter(Contender):
+class RoadRunnerContender(Contender):
+    name = "libRoadRunner"
     variants = [("CVODE BDF", absolute) for absolute in ABSOLUTE]
     members = 256
 

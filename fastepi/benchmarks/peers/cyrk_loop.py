@@ -7,7 +7,7 @@ import numpy as np
 from CyRK import cyjit, nbsolve2_ivp
 
 from ..problem import PeerProblem
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 
 @numba.njit
@@ -24,7 +24,9 @@ def _loop(
     return counted
 
 
-class Adapter(Contender):
+class CyrkContender(Contender):
+    name = "CyRK"
+
     def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = (

@@ -7,7 +7,7 @@ import numpy as np
 from numbalsoda import dop853, lsoda, lsoda_sig
 
 from ..problem import PeerProblem
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 
 def _loop(
@@ -23,7 +23,9 @@ def _loop(
     return counted
 
 
-class Adapter(Contender):
+class NumbalsodaContender(Contender):
+    name = "numbalsoda"
+
     def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = ("LSODA",) if problem.workload.stiff else ("DOP853", "LSODA")

@@ -6,10 +6,12 @@ from ...compiler.solver import Solver
 from ...outputs.in_memory import run_rows
 from ...outputs.ode import OdeEvaluator
 from ..problem import PeerProblem
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 
-class Adapter(Contender):
+class FastepiContender(Contender):
+    name = "fastepi"
+
     def __init__(self, problem: PeerProblem) -> None:
         super().__init__(problem)
         methods = ("auto",) if problem.workload.stiff else ("tsit5", "dop853")

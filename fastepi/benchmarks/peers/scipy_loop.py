@@ -6,10 +6,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from ...common.arrays import Array
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 
-class Adapter(Contender):
+class SolveIvpContender(Contender):
+    name = "solve_ivp"
     variants = [(method, a) for method in ("RK45", "DOP853", "LSODA") for a in ABSOLUTE]
     members = 32
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ..problem import PeerProblem
-from . import Contender, Run
+from .contender import Contender, Run
 
 _OPERATIONS: dict[str, Any] = {
     "const": hy.expression,
@@ -21,7 +21,8 @@ _OPERATIONS: dict[str, Any] = {
 }
 
 
-class Adapter(Contender):
+class HeyokaContender(Contender):
+    name = "heyoka"
     batches = (8, 4, 16, 32)
 
     def __init__(self, problem: PeerProblem) -> None:

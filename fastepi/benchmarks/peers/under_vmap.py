@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ..problem import PeerProblem
-from . import ABSOLUTE, Contender, Run
+from .contender import ABSOLUTE, Contender, Run
 
 jax.config.update("jax_enable_x64", True)
 _OPERATIONS: dict[str, Any] = {
@@ -24,7 +24,8 @@ _OPERATIONS: dict[str, Any] = {
 }
 
 
-class Adapter(Contender):
+class DiffraxContender(Contender):
+    name = "diffrax"
     variants = [(method, a) for method in ("Tsit5", "Dopri5", "Dopri8") for a in ABSOLUTE]
     batches = (128, 32, 512)
 

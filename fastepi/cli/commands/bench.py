@@ -28,7 +28,7 @@ def command(
     import pandas as pd
 
     from ...analysis.findings import jsonable
-    from ...benchmarks.peers import PEERS, installed
+    from ...benchmarks.peers.catalogue import PEERS, installed
     from ...benchmarks.race import race
     from ...benchmarks.roofline import roofline
     from ...benchmarks.summary import machine, race_rows
@@ -49,10 +49,13 @@ def command(
             tell(f"not installed, so not timed: {', '.join(missing)}")
         present = [p for p in wanted if p not in missing]
         races[name] = race(chosen, present, lambda solver: tell(f"timing {solver}"), bool(diagram))
-        rows = record["workloads"][name] = race_rows(chosen, races[name])
+        rows = [dataclasses.asdict(row) for row in race_rows(chosen, races[name])]
+        # Scripts know the note by the key `target`.
+        record["workloads"][name] = [row | {"target": row["note"]} for row in rows]
         if not as_json:
             print(f"\n{name}: {chosen.about}; error at most {chosen.error:g}")
-            print_table(pd.DataFrame(rows))
+            table = pd.DataFrame(rows)
+            print_table(table if any(table["note"]) else table.drop(columns="note"))
     shares = [roofline(known["final"], method) for method in ("tsit5", "dop853", "rosenbrock")]
     if as_json:
         print_json(jsonable(record | {"roofline": [dataclasses.asdict(s) for s in shares]}))
