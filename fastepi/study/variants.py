@@ -37,7 +37,8 @@ def studies_in(document: Document, path: Path) -> list[StudySource]:
                 name = _result_name(path, variant, changes)
                 if twin := found.get(name.casefold()):  # some file systems ignore case
                     raise InputError(f"its results would replace those of {twin.variant!r}")
-            merged = _merged(base, without(changes, "name"))
+            keys = _merged(base, without(changes, "name")).items()
+            merged = dict(sorted(keys, key=lambda item: isinstance(item[1], dict)))  # tables last
             found[name.casefold()] = StudySource(name, variant, merged, path)
     return list(found.values())
 

@@ -40,11 +40,15 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert (tmp_path / "drivers.pdf").stat().st_size > 1000
 
 
+def names(page, name):
+    return re.search(rf"`{name}\b", page)
+
+
 def test_the_references_name_every_command_and_public_name():
     commands = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    assert [c.name for c in build_app().registered_commands if f"`{c.name}" not in commands] == []
+    assert [c.name for c in build_app().registered_commands if not names(commands, c.name)] == []
     python = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert [name for name in fastepi.__all__ if f"`{name}" not in python] == []
+    assert [name for name in fastepi.__all__ if not names(python, name)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

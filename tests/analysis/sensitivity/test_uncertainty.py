@@ -82,3 +82,28 @@ def test_what_is_no_sample_is_refused_by_name(tmp_path):
         fastepi.uncertainty(study)
     with pytest.raises(fastepi.InputError, match="this one has neither"):
         fastepi.uncertainty(fastepi.run(study, tmp_path / "s.zarr"))
+
+
+@pytest.mark.parametrize(
+    ("condition", "share"),
+    [
+        ("curve[10] > 5", 0.5),
+        ("finite(root) > 0", 0.75),
+        ("not finite(root)", 0.25),
+        ("k > fixed", 0.6),
+        ("member < 10", 0.1),
+    ],
+)
+def test_probabilities_and_queries_speak_one_language(tmp_path, condition, share):
+    model = fastepi.Model(parameters={"k": 1, "fixed": 0.4}, states={"y": 0}, equations={"y": "k"})
+    study = fastepi.Study(
+        model,
+        days=10,
+        vary={"k": [0, 1]},
+        design={"kind": "lhs", "n": 100},
+        outputs={"curve": "series(y)", "root": "sqrt(k - 0.25)"},
+        analysis={"probabilities": [condition], "outputs": ["curve"]},
+    )
+    store = fastepi.run(study, tmp_path / "s.zarr")
+    assert store.query(condition).count() == 100 * share
+    assert fastepi.uncertainty(store).probabilities.probability.tolist() == [share]
