@@ -8,12 +8,10 @@ from dataclasses import astuple
 from html import escape
 from pathlib import Path
 
-from .._version import __version__
 from ..study.published import COLUMNS
 from .entry import StudyEntry
-from .files import PAGE_MARK, ReportFiles
-from .html import folded, grid, link, paragraph
-from .page import _POLICY
+from .files import ReportFiles
+from .html import folded, grid, link, paragraph, whole_page
 
 _ROWS_UNFOLDED = 16
 _STYLE = "h3 { margin-bottom: 0; } h3 + p { margin-top: 0; }\n"
@@ -27,24 +25,19 @@ def write_index(
     results: Path,
 ) -> Path:
     """`files` names the file that each entry comes from."""
-    taken = {entry.study for entry in entries}
-    stem = next(stem for n in range(len(taken) + 1) if (stem := "index" + "_" * n) not in taken)
-    ended = _counted([entry.status for entry in entries])
-    verdicts = _counted([row.verdict for entry in entries for row in entry.published])
-    style = Path(__file__).with_name("page.css").read_text("utf-8")
+    stem = "index"
+    while any(entry.study == stem for entry in entries):
+        stem += "_"
+    summary = f"Studies: {_counted([entry.status for entry in entries])}."
+    verdicts = [row.verdict for entry in entries for row in entry.published]
+    if verdicts:
+        summary += f" Published values: {_counted(verdicts)}."
     lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'{PAGE_MARK} {__version__}">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(name)}</title>\n<style>\n{style}{_STYLE}</style>",
-        f"</head>\n<body>\n<h1>{escape(name)}</h1>",
-        paragraph(f"Studies: {ended}." + f" Published values: {verdicts}." * bool(verdicts)),
+        paragraph(summary),
         *(paragraph(note, "note") for note in notes),
         *map(_part, entries, files),
-        "</body>\n</html>\n",
     ]
-    return ReportFiles(results / stem).finish("\n".join(lines))
+    return ReportFiles(results / stem).finish(whole_page(name, lines, _STYLE))
 
 
 def _counted(words: Sequence[str]) -> str:
@@ -60,7 +53,7 @@ def _part(entry: StudyEntry, file: str) -> str:
     if entry.message:
         parts.append(paragraph(f"{entry.status.capitalize()}: {entry.message}", "note"))
     if entry.notes:
-        summary = f"{len(entry.notes)} note{'s' * (len(entry.notes) > 1)}"
+        summary = "1 note" if len(entry.notes) == 1 else f"{len(entry.notes)} notes"
         parts.append(folded(summary, "".join(map(paragraph, entry.notes))))
     if entry.published:
         table = grid(COLUMNS, [astuple(row) for row in entry.published])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import platform
 from collections.abc import Iterator, Mapping
 from importlib import metadata
-from typing import Any
 
 from .._version import __version__
 from ..analysis.findings import Findings
@@ -32,7 +31,7 @@ def settings(study: StudySpec) -> str:
     return "\n".join(parts)
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             yield from _flattened(value, f"{prefix}{key}.")
@@ -42,7 +41,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield prefix + key, shorten(_as_written(value), 1000)
 
 
-def _as_written(value: Any) -> str:
+def _as_written(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_as_written, value))}]"
     return str(value).lower() if isinstance(value, bool) else str(value)

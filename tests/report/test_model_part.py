@@ -47,7 +47,7 @@ def boxes(svg):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_diagram_has_each_state_once_with_no_overlap(name):
     model = fastepi.load_model(name)
-    drawn = boxes(flow_diagram(inner(model)))
+    drawn = boxes(flow_diagram(inner(model)).svg)
     assert len(drawn) == len({state.partition("[")[0] for state in model.states})
     for (x, y, w, h), (x2, y2, w2, h2) in itertools.combinations(drawn, 2):
         assert x + w < x2 or x2 + w2 < x or y + h < y2 or y2 + h2 < y
@@ -73,3 +73,25 @@ def test_hundreds_of_states_are_shown_as_declared(tmp_path):
     part = model_part(inner(chain(300)), {}, ReportFiles(tmp_path / "s"))
     assert "300 states and 299 flows" in part and "k * X99" in part
     assert "<img" not in part and len(part) < 100_000
+
+
+@pytest.mark.parametrize(
+    ("tables", "has_strata", "has_dashed_box"),
+    [
+        ({"states": {"A": 1, "B": 0}}, False, False),
+        ({"states": {"A": {"value": 1, "stages": 2}, "B": 0}}, True, False),
+        ({"states": {"A": 1, "B": 0, "C": 0}, "equations": {"C": "A"}}, False, True),
+        (
+            {"dimensions": {"age": 1}, "states": {s: {"over": ["age"], "value": 1} for s in "AB"}},
+            True,
+            False,
+        ),
+    ],
+)
+def test_the_caption_explains_only_what_is_drawn(tmp_path, tables, has_strata, has_dashed_box):
+    # The flow's name is in the SVG, and is also the word there for a dashed line.
+    model = fastepi.Model(flows={"dasharray": {"from": "A", "to": "B", "rate": "A"}}, **tables)
+    part = model_part(inner(model), {}, ReportFiles(tmp_path / "s"))
+    assert ("all its strata or stages" in part) == has_strata
+    assert ("A dashed box" in part) == has_dashed_box
+    assert ("stroke-dasharray" in (tmp_path / "s.report/flows.svg").read_text()) == has_dashed_box

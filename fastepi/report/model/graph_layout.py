@@ -13,14 +13,14 @@ _SWEEPS = 12
 
 
 @dataclass(eq=False)
-class Stop:
-    """A node, or a point through which an edge passes. Nodes are in the even columns."""
+class Vertex:
+    """A node, or a dummy vertex through which an edge passes. Nodes are in the even columns."""
 
     column: int
     height: float
     y: float = 0.0
-    before: list[Stop] = field(default_factory=list)
-    after: list[Stop] = field(default_factory=list)
+    before: list[Vertex] = field(default_factory=list)
+    after: list[Vertex] = field(default_factory=list)
 
 
 def columns_of(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> dict[str, int]:
@@ -38,7 +38,7 @@ def columns_of(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> dict[s
 
     for node in nodes:
         visit(node)
-    order = finished[::-1]
+    order = finished[::-1]  # topological, but for the edges that close cycles
     column = dict.fromkeys(nodes, 0)
     for place, node in enumerate(order):
         for target in set(targets[node]) & set(order[place + 1 :]):
@@ -46,33 +46,38 @@ def columns_of(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> dict[s
     return column
 
 
-def arrange(stops: Sequence[Stop]) -> None:
-    """Set every `y`, for few crossings and straight edges."""
-    columns = [[s for s in stops if s.column == c] for c in range(max(s.column for s in stops) + 1)]
+def arrange(vertices: Sequence[Vertex]) -> None:
+    """Set every `y`, for few crossings (the barycentre heuristic) and then straight edges."""
+    columns = [
+        [v for v in vertices if v.column == c] for c in range(max(v.column for v in vertices) + 1)
+    ]
     for column in columns:
         _stack(column, [0.0] * len(column))
     fewest, best = _crossings(columns), [list(column) for column in columns]
     for sweep in range(_SWEEPS):
-        for column in columns[:: -1 if sweep % 2 else 1]:
-            column.sort(key=lambda s: _middle(s, s.after if sweep % 2 else s.before))
+        backwards = sweep % 2 == 1
+        for column in reversed(columns) if backwards else columns:
+            column.sort(key=lambda v: _barycentre(v, v.after if backwards else v.before))
             _stack(column, [0.0] * len(column))
-        if (count := _crossings(columns)) < fewest:
+        count = _crossings(columns)
+        if count < fewest:
             fewest, best = count, [list(column) for column in columns]
     for column in best:
         _stack(column, [0.0] * len(column))
-    for column in (best + best[::-1]) * _SWEEPS:
-        _stack(column, [_middle(s, s.before + s.after) for s in column])
+    for _ in range(_SWEEPS):
+        for column in [*best, *reversed(best)]:
+            _stack(column, [_barycentre(v, v.before + v.after) for v in column])
 
 
-def _middle(stop: Stop, neighbours: Sequence[Stop]) -> float:
-    return sum(other.y for other in neighbours) / len(neighbours) if neighbours else stop.y
+def _barycentre(vertex: Vertex, neighbours: Sequence[Vertex]) -> float:
+    return sum(other.y for other in neighbours) / len(neighbours) if neighbours else vertex.y
 
 
-def _stack(column: Sequence[Stop], wanted: Sequence[float]) -> None:
+def _stack(column: Sequence[Vertex], wanted: Sequence[float]) -> None:
     """As near to `wanted` as is possible in this order without overlap: isotonic regression."""
-    ends = itertools.accumulate(stop.height for stop in column)
-    offsets = [end - stop.height / 2 for end, stop in zip(ends, column, strict=True)]
-    runs: list[tuple[float, int]] = []
+    ends = itertools.accumulate(vertex.height for vertex in column)
+    offsets = [end - vertex.height / 2 for end, vertex in zip(ends, column, strict=True)]
+    runs: list[tuple[float, int]] = []  # pool adjacent violators: each pool's sum and size
     for y, offset in zip(wanted, offsets, strict=True):
         total, count = y - offset, 1
         while runs and runs[-1][0] / runs[-1][1] > total / count:
@@ -80,13 +85,13 @@ def _stack(column: Sequence[Stop], wanted: Sequence[float]) -> None:
             total, count = total + earlier[0], count + earlier[1]
         runs.append((total, count))
     shifts = (total / count for total, count in runs for _ in range(count))
-    for stop, shift, offset in zip(column, shifts, offsets, strict=True):
-        stop.y = shift + offset
+    for vertex, shift, offset in zip(column, shifts, offsets, strict=True):
+        vertex.y = shift + offset
 
 
-def _crossings(columns: Sequence[Sequence[Stop]]) -> int:
+def _crossings(columns: Sequence[Sequence[Vertex]]) -> int:
     count = 0
     for column in columns:
-        links = [(stop.y, other.y) for stop in column for other in stop.after]
+        links = [(vertex.y, other.y) for vertex in column for other in vertex.after]
         count += sum((a - c) * (b - d) < 0 for (a, b), (c, d) in itertools.combinations(links, 2))
     return count

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass, replace
 from html import escape
 
 from ...expressions.graph import Expr, walk
 from ...expressions.text import number_text
+from ...model.strata.dimensions import split_name
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -16,28 +18,46 @@ _LETTERS = {
     for name in _GREEK.split()
     for case, spelling in (("small", name), ("capital", name.title()))
 }
-_SIGNS = {
-    "or": ("or", 1), "and": ("and", 2), "lt": ("&lt;", 4), "le": ("&le;", 4), "eq": ("=", 4),
-    "ne": ("&ne;", 4), "add": ("+", 5), "sub": ("&minus;", 5),
-}  # fmt: skip
-_NOT, _COMPARISON, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = 3, 4, 5, 6, 7, 8, 9
-_THIN = '<mspace width="0.17em"></mspace>'
+# Precedence, from the loosest binding to the tightest.
+_ANY, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(10)
+_INFIX = {
+    "or": ("or", _OR),
+    "and": ("and", _AND),
+    "lt": ("&lt;", _COMPARISON),
+    "le": ("&le;", _COMPARISON),
+    "eq": ("=", _COMPARISON),
+    "ne": ("&ne;", _COMPARISON),
+    "add": ("+", _SUM),
+    "sub": ("&minus;", _SUM),
+}
+_THIN_SPACE = '<mspace width="0.17em"></mspace>'
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """Markup, and what its neighbours need to know of it."""
+
+    markup: str
+    precedence: int = _ATOM
+    is_tall: bool = False  # so brackets around it must stretch
+    starts_with_word: bool = False  # or with a number
+    ends_with_word: bool = False
 
 
 def name_parts(name: str) -> tuple[str, str]:
     """A name's letter and its subscript: beta_s, gamma1 and S[young] have both."""
-    stem, _, labels = name.removesuffix("]").partition("[")
+    stem, labels = split_name(name)
     match = re.fullmatch(r"([^\W\d_]+)(?:_(.+)|(\d\w*))", stem)
     if match and (len(match[1]) == 1 or match[1] in _LETTERS):
         stem, index = match[1], match[2] or match[3]
-        labels = ",".join(filter(None, [_LETTERS.get(index, index), labels]))
-    return _LETTERS.get(stem, stem), labels
+        labels = [_LETTERS.get(index, index), *labels]
+    return _LETTERS.get(stem, stem), ",".join(labels)
 
 
 def symbol(name: str) -> str:
-    letter, index = (f"<mi>{escape(part)}</mi>" for part in name_parts(name))
-    index = re.sub(r"<mi>(\d+)</mi>", r"<mn>\1</mn>", index)
-    return letter if index == "<mi></mi>" else f"<msub>{letter}{index}</msub>"
+    letter, index = name_parts(name)
+    base, tag = f"<mi>{escape(letter)}</mi>", "mn" if index.isdecimal() else "mi"
+    return f"<msub>{base}<{tag}>{escape(index)}</{tag}></msub>" if index else base
 
 
 def derivative(name: str) -> str:
@@ -67,81 +87,106 @@ def sum_of(signed: list[tuple[int, Expr]]) -> str:
     """Each term is an element of its own, so that a long sum breaks across lines."""
     parts = []
     for place, (sign, term) in enumerate(signed):
-        operator = f"<mo{' form=infix' * bool(place)}>{'+' if sign > 0 else '&minus;'}</mo>"
+        operator = "+" if sign > 0 else "&minus;"
         alone = len(signed) == 1 and sign > 0
-        body = _markup(term, 0 if alone else _PRODUCT)
-        parts.append(math(operator * bool(place or sign < 0) + body))
+        markup = _operand(_formula(term), _ANY if alone else _PRODUCT).markup
+        if place > 0:
+            markup = f"<mo form=infix>{operator}</mo>{markup}"
+        elif sign < 0:
+            markup = f"<mo>{operator}</mo>{markup}"
+        parts.append(math(markup))
     return "<wbr>".join(parts) or math("<mn>0</mn>")
 
 
-def _bracketed(markup: str, left: str = "(", right: str = ")") -> str:
-    stretchy = "" if "<mfrac" in markup or "<mtable" in markup else ' stretchy="false"'
-    return f"<mrow><mo{stretchy}>{left}</mo>{markup}<mo{stretchy}>{right}</mo></mrow>"
+def _formula(root: Expr) -> _Formula:
+    done: dict[Expr, _Formula] = {}
+    for node in walk([root]):
+        done[node] = _node(node, [done[arg] for arg in node.args])
+    return done[root]
 
 
-def _number(value: float) -> tuple[str, int]:
+def _node(node: Expr, args: list[_Formula]) -> _Formula:
+    """One operation, given its arguments."""
+    is_tall = any(arg.is_tall for arg in args)
+    rows = [_operand(arg).markup for arg in args]
+    match node.op:
+        case "const":
+            return _number(node.value)
+        case "sym":
+            letter, index = name_parts(node.value)
+            is_word = len(letter) > 1 and not index
+            return _Formula(symbol(node.value), starts_with_word=is_word, ends_with_word=is_word)
+        case op if op in _INFIX:
+            sign, precedence = _INFIX[op]
+            # Comparisons do not chain, so one is bracketed on the left too.
+            left = _operand(args[0], precedence + 1 if precedence == _COMPARISON else precedence)
+            right = _operand(args[1], precedence + 1)
+            return _joined([left, right], f"<mo>{sign}</mo>", precedence)
+        case "mul":
+            return _product(node, args, 0, 1)
+        case "dot":
+            half = len(args) // 2
+            products = [_product(node, args, i, half + i) for i in range(half)]
+            return _joined(products, "<mo>+</mo>", _SUM)
+        case "div":
+            return _Formula(f"<mfrac>{rows[0]}{rows[1]}</mfrac>", _FRACTION, is_tall=True)
+        case "pow":
+            base = _operand(args[0], _ATOM)
+            markup = f"<msup>{base.markup}{rows[1]}</msup>"
+            return _Formula(markup, _POWER, is_tall, base.starts_with_word)
+        case "neg":
+            return _joined([_Formula("<mo>&minus;</mo>"), _operand(args[0], _PRODUCT)], "", _SUM)
+        case "not":
+            return _joined([_Formula("<mo>not</mo>"), _operand(args[0], _ATOM)], "", _NOT)
+        case "sqrt":
+            return _Formula(f"<msqrt>{rows[0]}</msqrt>", _POWER, is_tall)
+        case "abs":
+            return _bracketed(_operand(args[0]), "|", "|")
+        case "where":
+            cases = (
+                f"<mtr><mtd>{rows[1]}</mtd><mtd><mtext>if&nbsp;</mtext>{rows[0]}</mtd></mtr>"
+                f"<mtr><mtd>{rows[2]}</mtd><mtd><mtext>otherwise</mtext></mtd></mtr>"
+            )
+            return _Formula(f"<mo>{{</mo><mtable>{cases}</mtable>", _SUM, is_tall=True)
+    name = node.value[0] if node.op == "call" else node.op
+    arguments = _bracketed(_Formula("<mo>,</mo>".join(rows), is_tall=is_tall))
+    return _Formula(f"<mi>{escape(name)}</mi>{arguments.markup}", _POWER, is_tall, len(name) > 1)
+
+
+def _operand(formula: _Formula, precedence: int = _ANY) -> _Formula:
+    """As one element, in brackets if it binds more loosely than `precedence`."""
+    if formula.precedence < precedence:
+        return _bracketed(formula)
+    return replace(formula, markup=f"<mrow>{formula.markup}</mrow>")
+
+
+def _bracketed(inside: _Formula, left: str = "(", right: str = ")") -> _Formula:
+    mo = "<mo>" if inside.is_tall else '<mo stretchy="false">'
+    markup = f"<mrow>{mo}{left}</mo>{inside.markup}{mo}{right}</mo></mrow>"
+    return _Formula(markup, is_tall=inside.is_tall)
+
+
+def _joined(parts: list[_Formula], between: str, precedence: int) -> _Formula:
+    markup, is_tall = between.join(p.markup for p in parts), any(p.is_tall for p in parts)
+    return _Formula(
+        markup, precedence, is_tall, parts[0].starts_with_word, parts[-1].ends_with_word
+    )
+
+
+def _product(node: Expr, args: list[_Formula], i: int, j: int) -> _Formula:
+    """Of two of a node's arguments, with a dot if they would run together side by side."""
+    left, right = _operand(args[i], _PRODUCT), _operand(args[j], _PRODUCT)
+    like_mixed_number = node.args[i].op == "const" and node.args[j].op == "div"
+    needs_dot = left.ends_with_word or right.starts_with_word or like_mixed_number
+    return _joined([left, right], "<mo>&middot;</mo>" if needs_dot else _THIN_SPACE, _PRODUCT)
+
+
+def _number(value: float) -> _Formula:
     digits, _, power = number_text(abs(value)).partition("e")
     markup = f"<mn>{digits}</mn>"
     if power:
         exponent = str(int(power)).replace("-", "&minus;")
         markup += f"<mo>&times;</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>"
     if value < 0:
-        return f"<mrow><mo>&minus;</mo>{markup}</mrow>", _SUM
-    return f"<mrow>{markup}</mrow>", _PRODUCT if power else _ATOM
-
-
-def _markup(root: Expr, least: int) -> str:
-    done: dict[Expr, tuple[str, int]] = {}
-
-    def at_least(arg: Expr, strength: int = 0) -> str:
-        markup, own = done[arg]
-        return f"<mrow>{markup}</mrow>" if own >= strength else _bracketed(markup)
-
-    def product(left: Expr, right: Expr) -> str:
-        first, second = at_least(left, _PRODUCT), at_least(right, _PRODUCT)
-        # Side by side, a number or a word would run into its neighbour.
-        words = re.search(r"<mi>\w\w+</mi>(</mrow>)*$", first) or re.match(
-            r"(<mrow>|<msup>)*(<mn>|<mi>\w\w)", second
-        )
-        fraction = right.op == "div" and left.op == "const"
-        return first + ("<mo>&middot;</mo>" if words or fraction else _THIN) + second
-
-    for f in walk([root]):
-        first, last = (f.args[0], f.args[-1]) if f.args else (f, f)
-        if f.op == "const":
-            done[f] = _number(f.value)
-        elif f.op == "sym":
-            done[f] = symbol(f.value), _ATOM
-        elif f.op in _SIGNS:
-            sign, strength = _SIGNS[f.op]
-            left = at_least(first, strength + (strength == _COMPARISON))
-            done[f] = f"{left}<mo>{sign}</mo>{at_least(last, strength + 1)}", strength
-        elif f.op == "mul":
-            done[f] = product(first, last), _PRODUCT
-        elif f.op == "div":
-            done[f] = f"<mfrac>{at_least(first)}{at_least(last)}</mfrac>", _FRACTION
-        elif f.op == "pow":
-            done[f] = f"<msup>{at_least(first, _ATOM)}{at_least(last)}</msup>", _POWER
-        elif f.op == "neg":
-            done[f] = f"<mo>&minus;</mo>{at_least(first, _PRODUCT)}", _SUM
-        elif f.op == "not":
-            done[f] = f"<mo>not</mo>{at_least(first, _ATOM)}", _NOT
-        elif f.op == "sqrt":
-            done[f] = f"<msqrt>{at_least(first)}</msqrt>", _POWER
-        elif f.op == "abs":
-            done[f] = _bracketed(at_least(first), "|", "|"), _ATOM
-        elif f.op == "where":
-            cases = (
-                f"<mtr><mtd>{at_least(f.args[1])}</mtd><mtd><mtext>if&nbsp;</mtext>"
-                f"{at_least(first)}</mtd></mtr><mtr><mtd>{at_least(last)}</mtd>"
-                "<mtd><mtext>otherwise</mtext></mtd></mtr>"
-            )
-            done[f] = f"<mo>{{</mo><mtable>{cases}</mtable>", _SUM
-        elif f.op == "dot":
-            pairs = zip(f.args, f.args[len(f.args) // 2 :], strict=False)
-            done[f] = "<mo>+</mo>".join(product(*pair) for pair in pairs), _SUM
-        else:
-            name = escape(f.value[0] if f.op == "call" else f.op)
-            arguments = _bracketed("<mo>,</mo>".join(map(at_least, f.args)))
-            done[f] = f"<mi>{name}</mi>{arguments}", _POWER
-    return at_least(root, least)
+        return _Formula(f"<mrow><mo>&minus;</mo>{markup}</mrow>", _SUM)
+    return _Formula(f"<mrow>{markup}</mrow>", _PRODUCT if power else _ATOM, starts_with_word=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ from ..files import ReportFiles
 from ..html import grid, image, paragraph, section_body
 from ..section import ReportTable, Section
 from . import mathml
-from .diagram import flow_diagram
+from .diagram import FlowDiagram, flow_diagram
 
 _MOST_EQUATIONS = 40
 _MOST_SYMBOLS = 4000  # in all the equations, written out
@@ -27,12 +26,8 @@ _LONGEST_RATE = 40  # a longer one appears under its flow's name
 def model_part(model: ModelCore, free: Mapping[str, str], files: ReportFiles) -> str:
     structure = model.structure
     parts = [paragraph(f"{model.name}: {model.about}" if model.about else model.name)]
-    stratified = any("[" in name for name in structure.states)
-    if svg := flow_diagram(model):
-        caption = "Flows, with infections in orange; grey arrows enter or leave the model."
-        caption += " A box stands for all its strata or stages." * stratified
-        caption += " A dashed box has an equation but no flows." * (b"dasharray" in svg)
-        parts.append(image("flows", caption, svg, files))
+    if diagram := flow_diagram(model):
+        parts.append(image("flows", _caption(diagram), diagram.svg, files))
     definitions = [*structure.lets.values(), *structure.equations.values()]
     definitions += [flow.rate for flow in structure.flows.values()]
     if len(structure.states) > _MOST_EQUATIONS or _size(definitions) > _MOST_SYMBOLS:
@@ -57,7 +52,17 @@ def model_part(model: ModelCore, free: Mapping[str, str], files: ReportFiles) ->
     return "\n".join([*parts, section_body(Section("", tables=[table]), files)])
 
 
+def _caption(diagram: FlowDiagram) -> str:
+    caption = "Flows, with infections in orange; grey arrows enter or leave the model."
+    if diagram.has_strata:
+        caption += " A box stands for all its strata or stages."
+    if diagram.has_dashed_box:
+        caption += " A dashed box has an equation but no flows."
+    return caption
+
+
 def _size(roots: list[Expr]) -> int:
+    """The symbols in these expressions when written out, with nothing shared."""
     sizes: dict[Expr, int] = {}
     for node in walk(roots):
         sizes[node] = 1 + sum(sizes[arg] for arg in node.args)
@@ -91,13 +96,15 @@ def _declared(model: ModelCore) -> str:
     for table in ("dimensions", "flows", "equations", "let"):
         entries = list(model.document.get(table, {}).items())
         if entries:
-            more = f" (the first {_MOST_ROWS} of {len(entries):,})" * (len(entries) > _MOST_ROWS)
+            title = table
+            if len(entries) > _MOST_ROWS:
+                title += f" (the first {_MOST_ROWS} of {len(entries):,})"
             rows = [(name, shorten(_inline(entry), 400)) for name, entry in entries[:_MOST_ROWS]]
-            parts.append(f"<h3>{escape(table + more)}</h3>{grid([], rows)}")
+            parts.append(f"<h3>{escape(title)}</h3>{grid([], rows)}")
     return "\n".join(parts)
 
 
-def _inline(entry: Any) -> str:
+def _inline(entry: object) -> str:
     if isinstance(entry, Mapping):
         return "; ".join(f"{key} = {_inline(value)}" for key, value in entry.items())
     if isinstance(entry, bool):
