@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import fastepi
-from fastepi.report.figures.panels import panel_plots
+from fastepi.report.figures.panels import Panel, panel_plots
 from fastepi.report.files import ReportFiles, to_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
@@ -99,7 +99,8 @@ def test_the_page_renders_in_chromium(page, tmp_path):
     copy.write_text(html.replace("img-src", "script-src 'unsafe-inline'; img-src") + probe, "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
     flags += "disable-component-update disable-sync dump-dom"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " no-sandbox"
     command = [
         browser,
         *(f"--{flag}" for flag in flags.split()),
@@ -130,8 +131,16 @@ def test_an_earlier_reports_files_go(tmp_path):
     assert [file.name for file in tmp_path.rglob("*.csv")] == ["kept.csv"]
 
 
-@pytest.mark.parametrize("method", ["prcc", "morris", "efast", "pawn"])
-def test_each_result_draws_its_values(tmp_path, method):
+@pytest.mark.parametrize(
+    ("method", "indices"),
+    [
+        ("prcc", ["prcc"]),
+        ("morris", ["mu_star"]),
+        ("efast", ["S1", "ST"]),
+        ("pawn", ["pawn", "pawn_max"]),
+    ],
+)
+def test_each_result_draws_its_values(tmp_path, method, indices):
     study = fastepi.Study(
         fastepi.Model(parameters={"a": 1, "b": 1}),
         vary={"a": [0, 1], "b": [0, 1]},
@@ -140,14 +149,18 @@ def test_each_result_draws_its_values(tmp_path, method):
     )
     result = getattr(fastepi, method)(fastepi.run(study, tmp_path / "s.zarr"))
     figure = result.plot()
-    bars = [bar.get_width() for bar in figure.axes[0].patches]
-    assert bars == pytest.approx(result.table.value.tolist()[: len(bars)]) and len(bars) >= 2
+    (axes,) = figure.axes
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    bars = [(names[round(bar.get_center()[1])], bar.get_width()) for bar in axes.patches]
+    values = result.table.set_index(["index", "parameter"]).value
+    assert bars == [(name, pytest.approx(values[i, name])) for i in indices for name in "ab"]
     figure.savefig(tmp_path / "figure.pdf")
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_many_strata_do_not_crowd_out_a_later_output():
-    panels = [(title, lambda axes: None) for title in [*(f"I[{i}]" for i in range(40)), "peak"]]
+    panels = [Panel(f"I[{i}]", lambda axes: None, "I") for i in range(40)]
+    panels.append(Panel("peak", lambda axes: None, "peak"))
     plots = panel_plots("bars", "", panels, 2)
     assert "24 of 41" in plots[-1].caption
     assert [axes.get_title() for axes in plots[-1].figure().axes][-2:] == ["I[22]", "peak"]

@@ -1,1 +1,1 @@
-"""The style, panels and axes that figures share."""
+"""The style, panels, axes and maps that figures share."""

@@ -1,13 +1,14 @@
 """One look for every figure."""
 
 import io
-import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -32,9 +33,14 @@ def drawn(draw: Callable[[Figure], None], size: tuple[float, float]) -> Figure:
     return figure
 
 
+def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
+    """Under the whole figure that holds `axes`."""
+    axes.figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 3))
+
+
 def to_svg(figure: Figure) -> bytes:
     stream = io.StringIO()
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw the text
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", stream.getvalue()).encode("utf-8", "replace")
+    return stream.getvalue().encode("utf-8", "replace")

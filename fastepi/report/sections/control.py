@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from ...analysis.control.result import ControlFindings
+from ...common.arrays import Array
+from ...model.strata.dimensions import split_name
+from ..figures.panels import add_panels, grid_shape
 from ..figures.style import COLOURS
 from ..section import Plot, ReportTable, Section
-from .scenarios import _layout, _panels
 
 _MOST_PANELS = 12
 _TABLES = ("summary", "controls", "terms", "outcomes")
@@ -21,12 +21,14 @@ _TABLES = ("summary", "controls", "terms", "outcomes")
 def sections(result: ControlFindings) -> list[Section]:
     controls = min(len(result.problem.choices), _MOST_PANELS)
     curves = _curves(result)
-    rows, columns = _layout(controls, 3)
+    rows, columns = grid_shape(controls)
+    caption = "The controls. Dotted lines are their bounds, and the dashed line the best constant."
+    if controls < len(result.problem.choices):
+        caption += f" The first {controls} are shown."
     plots = [
         Plot(
             "controls",
-            "The controls. Dotted lines are their bounds, and the dashed line the best constant."
-            + f" The first {controls} are shown." * (controls < len(result.problem.choices)),
+            caption,
             partial(_draw_controls, result, controls),
             (5.0 + 1.5 * columns, 0.6 + 2.4 * rows),
         ),
@@ -34,7 +36,7 @@ def sections(result: ControlFindings) -> list[Section]:
             "states",
             "The run under these controls, beside the baseline.",
             partial(_draw_curves, curves),
-            (9.0, 0.6 + 2.0 * _layout(len(curves), 3)[0]),
+            (9.0, 0.6 + 2.0 * grid_shape(len(curves))[0]),
         ),
     ]
     tables = [
@@ -61,7 +63,7 @@ def sections(result: ControlFindings) -> list[Section]:
 
 def _draw_controls(result: ControlFindings, count: int, figure: Figure) -> None:
     optimum = result.optimum
-    for j, ax in enumerate(_panels(figure, count, 3)):
+    for j, ax in enumerate(add_panels(figure, count)):
         choice = result.problem.choices[j]
         ax.hlines([choice.low, choice.high], choice.start, choice.stop, "grey", ":", lw=1)
         ax.hlines(optimum.constant[j], choice.start, choice.stop, COLOURS[1], "--", lw=1)
@@ -69,27 +71,26 @@ def _draw_controls(result: ControlFindings, count: int, figure: Figure) -> None:
         ax.set(xlabel="day", ylabel=choice.name)
 
 
-def _curves(result: ControlFindings) -> dict[str, tuple[NDArray[Any], NDArray[Any]]]:
+def _curves(result: ControlFindings) -> dict[str, tuple[Array, Array]]:
     """Times, and the baseline's and the optimum's values. The strata of a state are added up."""
     curves = {
-        label: (np.arange(pair.shape[1]), pair)
+        label: (np.asarray(spec.times, float), pair)
         for spec, values in result.output_values.values()
         if spec.is_series
         for label, pair in spec.by_stratum(values).items()
     }
-    sums: dict[str, NDArray[Any]] = {}
+    sums: dict[str, Array] = {}
     both = np.stack([result.baseline.states, result.run.states])
     for i, state in enumerate(result.problem.model.states):
-        name = state.partition("[")[0]
+        name = split_name(state)[0]
         sums[name] = sums.get(name, 0) + both[..., i]
     curves |= {name: (result.optimum.mesh.nodes, pair) for name, pair in sums.items()}
     return dict(list(curves.items())[:_MOST_PANELS])
 
 
-def _draw_curves(curves: dict[str, tuple[NDArray[Any], NDArray[Any]]], figure: Figure) -> None:
-    for ax, (name, (times, pair)) in zip(
-        _panels(figure, len(curves), 3), curves.items(), strict=True
-    ):
+def _draw_curves(curves: dict[str, tuple[Array, Array]], figure: Figure) -> None:
+    panels = add_panels(figure, len(curves))
+    for ax, (name, (times, pair)) in zip(panels, curves.items(), strict=True):
         ax.plot(times, pair[0], color="grey", lw=1.2)
         ax.plot(times, pair[1], color=COLOURS[0])
         ax.set(title=name, xlabel="day")

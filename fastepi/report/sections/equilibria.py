@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..figures.style import legend_below
 from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
@@ -44,4 +45,4 @@ def _eigenvalues(result: EquilibriumFindings, figure: Figure) -> None:
     right = max(right, real[real > 0].min(initial=1.0))
     ax.axvspan(0, right, color="0.93", zorder=0)
     ax.set(xlim=(left, right), xlabel="real part, per day", ylabel="imaginary part, per day")
-    figure.legend(loc="outside lower center", ncols=min(len(result.found), 3))
+    legend_below(ax, ax.lines)

@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...analysis.fit.result import FitFindings, with_plain_dates
+from ...common.arrays import Array
 from ...errors import shorten
+from ..figures.series_axes import time_axis
 from ..section import Plot, ReportTable, Section
 from . import scenarios
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PAIRED = 10
 _DRAWS_SHOWN = 1000
 _WALKERS_SHOWN, _STEPS_SHOWN = 6, 400
+_Z_95 = 1.96  # 95% of a normal distribution lies within so many standard deviations
 
 
 def sections(result: FitFindings) -> list[Section]:
     count, level = len(result.statistics), f"{100 * result.settings.confidence:g}%"
-    drawn = len(result.draws) > 0
-    bands = (
-        f" The darker band holds {level} of the curves of the draws; the lighter adds the "
-        "observation noise, and is where new data should fall."
-    ) * drawn
+    has_draws = len(result.draws) > 0
+    bands = ""
+    if has_draws:
+        bands = (
+            f" The darker band holds {level} of the curves of the draws; the lighter adds the "
+            "observation noise, and is where new data should fall."
+        )
     space = result.space
     estimates = result.table.assign(
         lower_bound=space.low, upper_bound=space.high, scale=np.where(space.log, "log", "linear")
@@ -69,7 +75,7 @@ def sections(result: FitFindings) -> list[Section]:
     )
     plot = Plot("residuals", caption, partial(_residuals, result), (7.0, 0.5 + 2.2 * count))
     found.append(Section("Residuals", plots=[plot]))
-    if drawn:
+    if has_draws:
         found.append(_draws_section(result))
     if result.scenarios:
         found += scenarios.sections(result.scenarios)
@@ -105,16 +111,16 @@ def _reuse(result: FitFindings) -> Section:
     return Section("Using the estimates", [text, before], code=[result.set_table()])
 
 
-def _times(axes: Axes, rows: pd.DataFrame) -> Any:
-    if "date" not in rows:
-        axes.set_xlabel("day")
-        return rows["time"].to_numpy()
-    from matplotlib import dates
+def _times(axes: Axes, rows: pd.DataFrame) -> pd.Index:
+    """Mark the horizontal axis for these rows, and give their places on it."""
+    times = pd.Index(rows["date" if "date" in rows else "time"])
+    if len(times):
+        time_axis(axes, times)
+    return times
 
-    locator = dates.AutoDateLocator(minticks=4, maxticks=9)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    return rows["date"].to_numpy()
+
+def _dot_size(points: int) -> float:
+    return 2.2 if points > 80 else 4
 
 
 def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
@@ -131,13 +137,15 @@ def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
             band(rows["low"], rows["high"], alpha=0.15, label=f"{level} of observations")
             band(rows["fitted_low"], rows["fitted_high"], alpha=0.35, label=f"{level} of curves")
         axes.plot(x, rows["fitted"], color="C0", label="fit")
-        y, dot = rows["observed"].to_numpy(), 2.2 if len(rows) > 80 else 4
+        y, dot = rows["observed"].to_numpy(), _dot_size(len(rows))
         for name, colour, label in (("fit", "black", "data"), ("holdout", "C1", "held out")):
-            if (chosen := part == name).any():
+            chosen = part == name
+            if chosen.any():
                 axes.plot(x[chosen], y[chosen], "o", ms=dot, mew=0, color=colour, label=label)
         if (part != "fit").any():
             axes.axvline(x[part == "fit"][-1], color="C7", linewidth=0.8, linestyle="--")
-        axes.set_title(shorten("increments of " * one.differenced + one.name), loc="left")
+        title = f"increments of {one.name}" if one.differenced else one.name
+        axes.set_title(shorten(title), loc="left")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles[::-1], labels[::-1], loc="outside upper center", ncols=5)
 
@@ -148,24 +156,22 @@ def _residuals(result: FitFindings, figure: Figure) -> None:
     for (over_time, by_level), one in zip(panels, series, strict=True):
         rows = result.curves[result.curves["series"] == one.name].dropna(subset="residual")
         for axes, x in ((over_time, _times(over_time, rows)), (by_level, rows["fitted"])):
-            axes.plot(x, rows["residual"], "o", ms=2.2 if len(rows) > 80 else 4, mew=0)
-            for height, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
+            axes.plot(x, rows["residual"], "o", ms=_dot_size(len(rows)), mew=0)
+            for height, style in ((0, "-"), (-_Z_95, ":"), (_Z_95, ":")):
                 axes.axhline(height, color="C7", linewidth=0.8, linestyle=style)
         over_time.set_title(shorten(one.name, 50), loc="left")
         by_level.set_xlabel("fitted value")
         by_level.locator_params(axis="x", nbins=3)
 
 
-def _shown(result: FitFindings, j: int, values: Any) -> tuple[Any, str]:
+def _shown(result: FitFindings, j: int, values: Array) -> tuple[Array, str]:
     """Values on the scale of the search, with their label."""
     name = shorten(result.space.names[j], 16)
     return (np.log10(values), f"log10 {name}") if result.space.log[j] else (values, name)
 
 
 def _pairs(result: FitFindings, names: list[str], figure: Figure) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-    table = np.vstack([result.table["value"], result.draws])
+    table = np.vstack([result.table["value"], result.draws])  # the estimates are row 0
     columns = [_shown(result, j, table[:, j]) for j in range(len(names))]
     grid = figure.add_gridspec(len(names), len(names))
     for i, (y, y_label) in enumerate(columns):
@@ -183,7 +189,7 @@ def _pairs(result: FitFindings, names: list[str], figure: Figure) -> None:
             axes.set_xlim(*_limits(x))
             for axis, label, outer in (
                 (axes.xaxis, x_label, i == len(names) - 1),
-                (axes.yaxis, y_label, j == 0 < i),
+                (axes.yaxis, y_label, j == 0 and i > 0),
             ):
                 if outer:
                     axis.set_major_locator(MaxNLocator(3))
@@ -195,7 +201,7 @@ def _pairs(result: FitFindings, names: list[str], figure: Figure) -> None:
             axes.tick_params(axis="x", labelrotation=45)
 
 
-def _limits(values: Any) -> tuple[float, float]:
+def _limits(values: Array) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
     margin = max(0.05 * (high - low), 1e-4 * max(abs(low), abs(high))) or 1e-6
     return low - margin, high + margin

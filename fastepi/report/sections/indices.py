@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from ...analysis.sensitivity.indices import (
     titled_columns,
 )
 from ...analysis.sensitivity.sobol import SobolFindings
-from ...common.arrays import Array
+from ...common.arrays import Array, Integers
 from ...errors import shorten
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
+from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,23 +49,26 @@ def sections(result: IndexFindings) -> list[Section]:
     pairs: list[Panel] = []
     scatter: list[Panel] = []
     curves: list[Panel] = []
-    for estimates in result.by_output().values():
+    for output, estimates in result.by_output().items():
         shown = [e for e in estimates if e.index not in ("S2", "mu", "sigma")]
         spec, by_index = shown[0].spec, {e.index: e for e in estimates}
         for title, columns in titled_columns(spec):
             if spec.is_series:
-                curves += [(title, partial(_over_time, e, columns, result)) for e in shown]
+                for e in shown:
+                    curves.append(Panel(title, partial(_over_time, e, columns, result), output))
                 continue
-            bars.append((title, partial(_bars, shown, columns[0], _MOST_BARS)))
+            bars.append(Panel(title, partial(_bars, shown, columns[0], _MOST_BARS), output))
             if "S2" in by_index:
-                pairs.append((title, partial(_bars, [by_index["S2"]], columns[0], _MOST_PAIRS)))
+                draw = partial(_bars, [by_index["S2"]], columns[0], _MOST_PAIRS)
+                pairs.append(Panel(title, draw, output))
             if "sigma" in by_index:
-                scatter.append((title, partial(_scatter, shown[0], by_index["sigma"], columns[0])))
+                draw = partial(_scatter, shown[0], by_index["sigma"], columns[0])
+                scatter.append(Panel(title, draw, output))
     name, count = result.method, len(result.estimates[0].parameters)
     bounded = any(np.isfinite(e.low).any() for e in result.estimates)
-    level = f", with {result.settings.level} intervals" * bounded
-    largest = f" The {_MOST_BARS} largest are shown." * (count > _MOST_BARS)
-    lines = f" The {_MOST_LINES} largest are shown." * (count > _MOST_LINES)
+    level = f", with {result.settings.level} intervals" if bounded else ""
+    largest = f" The {_MOST_BARS} largest are shown." if count > _MOST_BARS else ""
+    lines = f" The {_MOST_LINES} largest are shown." if count > _MOST_LINES else ""
     height = 0.9 + 0.24 * min(count, _MOST_BARS)
     plots = [
         *panel_plots(name, f"{result.title}{level}.{largest}", bars, height),
@@ -79,13 +83,14 @@ def sections(result: IndexFindings) -> list[Section]:
     return found
 
 
-def _largest(values: Array, most: int) -> Any:
+def _largest(values: Array, most: int) -> Integers:
     """The rows with the largest values, in their own order."""
     size = np.nan_to_num(np.abs(values)).reshape(len(values), -1).max(axis=1)
     return np.sort(np.argsort(-size, kind="stable")[:most])
 
 
-def _undefined(axes: Axes, values: Array) -> bool:
+def _marked_undefined(axes: Axes, values: Array) -> bool:
+    """If no value is finite, say so in the panel and return True."""
     if np.isfinite(values).any():
         return False
     axes.set_axis_off()
@@ -94,7 +99,7 @@ def _undefined(axes: Axes, values: Array) -> bool:
 
 
 def _bars(estimates: Sequence[Estimate], column: int, most: int, axes: Axes) -> None:
-    if _undefined(axes, estimates[-1].value[:, column]):
+    if _marked_undefined(axes, estimates[-1].value[:, column]):
         return
     rows, thickness = _largest(estimates[-1].value[:, column], most), 0.76 / len(estimates)
     for number, e in enumerate(estimates):
@@ -116,7 +121,7 @@ def _bars(estimates: Sequence[Estimate], column: int, most: int, axes: Axes) -> 
 
 def _scatter(size: Estimate, spread: Estimate, column: int, axes: Axes) -> None:
     x, y = size.value[:, column], spread.value[:, column]
-    if _undefined(axes, y):
+    if _marked_undefined(axes, y):
         return
     axes.plot(x, y, "o", markersize=4, clip_on=False)
     for row in _largest(x, _MOST_LINES):
@@ -126,7 +131,9 @@ def _scatter(size: Estimate, spread: Estimate, column: int, axes: Axes) -> None:
     axes.set(xlabel="mu*", ylabel="sigma", xlim=(0, reach or 1), ylim=(0, reach or 1))
 
 
-def _lines(axes: Axes, x: Any, names: Sequence[str], rows: Any, values: Sequence[Array]) -> None:
+def _lines(
+    axes: Axes, x: Sequence[float], names: Sequence[str], rows: Integers, values: Sequence[Array]
+) -> None:
     value, low, high = values
     for colour, row in zip(COLOURS, rows, strict=False):
         axes.fill_between(x, low[row], high[row], color=colour, alpha=0.18, linewidth=0)
@@ -134,15 +141,15 @@ def _lines(axes: Axes, x: Any, names: Sequence[str], rows: Any, values: Sequence
         axes.plot(x, value[row], color=colour, linewidth=1.3, marker=marker, label=key(names[row]))
 
 
-def _leading(result: IndexFindings) -> Any:
+def _leading(result: IndexFindings) -> Integers:
     """The same parameters in every panel, so that a colour has one meaning."""
     sizes = [np.nan_to_num(np.abs(e.value)) for e in result.estimates if e.index != "S2"]
     shares = [(size / np.maximum(size.max(axis=0), 1e-300)).mean(axis=1) for size in sizes]
     return _largest(np.sum(shares, axis=0), _MOST_LINES)
 
 
-def _over_time(e: Estimate, columns: Any, result: IndexFindings, axes: Axes) -> None:
-    if _undefined(axes, e.value[:, columns]):
+def _over_time(e: Estimate, columns: Integers, result: IndexFindings, axes: Axes) -> None:
+    if _marked_undefined(axes, e.value[:, columns]):
         return
     values = [array[:, columns] for array in (e.value, e.low, e.high)]
     _lines(axes, e.spec.times, e.parameters, _leading(result), values)
@@ -161,15 +168,12 @@ def _convergence_section(result: SobolFindings, ending: str) -> Section:
     panels: list[Panel] = []
     for place, estimate in enumerate(result.estimates):
         if estimate.index == "ST":
-            panels += [
-                (
-                    at_last_day(title, estimate.spec),
-                    partial(_convergence, result, place, columns[-1]),
-                )
-                for title, columns in titled_columns(estimate.spec)
-            ]
+            spec = estimate.spec
+            for title, columns in titled_columns(spec):
+                draw = partial(_convergence, result, place, columns[-1])
+                panels.append(Panel(at_last_day(title, spec), draw, spec.name))
     caption = f"Total indices from the first n base points{ending}"
-    plots: list[Plot] = panel_plots("convergence", caption, panels, 2.5)
+    plots = panel_plots("convergence", caption, panels, 2.5)
     table = ReportTable("convergence", "Indices from the first n base points.", result.convergence)
     return Section("Convergence", plots=plots, tables=[table])
 
@@ -179,11 +183,11 @@ def _convergence(result: SobolFindings, place: int, column: int, axes: Axes) -> 
     values = [
         np.stack([e.arrays()[part][:, column] for e in steps], axis=1) for part in steps[0].arrays()
     ]
-    if _undefined(axes, values[0]):
+    if _marked_undefined(axes, values[0]):
         return
-    powers = [n.bit_length() - 1 for n in result.history]
+    powers = [n.bit_length() - 1 for n in result.history]  # log2 of n
     _lines(axes, powers, steps[0].parameters, _leading(result), values)
-    ticks = powers[::-1][:: -(-len(powers) // 3)]
+    ticks = powers[:: -math.ceil(len(powers) / 3)]  # three at most, from the last
     axes.set_xticks(ticks, [f"{2**power:,}" for power in ticks])
     axes.set(xlabel="n", ylabel="ST")
     _keep_near(axes, values[0])

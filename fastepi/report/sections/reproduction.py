@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from ...analysis.thresholds.reproduction.result import ReproductionFindings
 
 _MOST_BARS = 30
+_MOST_NAMES = 24
 
 
 def sections(result: ReproductionFindings) -> list[Section]:
-    shown = ", ".join(result.infected[:24]) + (" ..." if len(result.infected) > 24 else "")
+    shown = ", ".join(result.infected[:_MOST_NAMES])
+    if len(result.infected) > _MOST_NAMES:
+        shown += " ..."
     paragraphs = [f"R0 is {result.value:.6g}. The infected states are {shown}."]
     if result.formula:
         paragraphs += [f"R0 = {result.formula}", f"In LaTeX: {result.latex}"]
@@ -28,7 +31,8 @@ def sections(result: ReproductionFindings) -> list[Section]:
         caption = "The percentage by which R0 changes when a parameter rises by 1%."
         bars = partial(_bars, list(ranked.parameter), list(ranked.elasticity), "elasticity of R0")
         plots.append(Plot("elasticities", caption, bars, (7.0, 0.9 + 0.24 * len(ranked))))
-    if len(parts := result.parts.sort_values("value", ascending=False).head(_MOST_BARS)) > 1:
+    parts = result.parts.sort_values("value", ascending=False).head(_MOST_BARS)
+    if len(parts) > 1:
         labels = [
             f"{flow}, by {state}" for flow, state in zip(parts.flow, parts.infectious, strict=True)
         ]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...analysis.sensitivity.indices import Estimate, titled_columns
+from ...analysis.sensitivity.settings import percent
 from ...analysis.sensitivity.uncertainty import UncertaintyFindings
-from ...common.arrays import Array
+from ...common.arrays import Array, Integers
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
 from ..section import ReportTable, Section
@@ -23,15 +24,17 @@ def sections(result: UncertaintyFindings) -> list[Section]:
     histograms: list[Panel] = []
     bands: list[Panel] = []
     chances: list[Panel] = []
+    quantiles = {percent(share) for share in result.settings.quantiles}
     for name, estimates in result.by_output().items():
         first = estimates[0]
         for title, columns in titled_columns(first.spec):
             if first.index == "probability":
-                chances += [(title, partial(_chance, first, columns))] * (len(columns) > 1)
+                if len(columns) > 1:
+                    chances.append(Panel(title, partial(_chance, first, columns), name))
             elif first.spec.is_series:
-                bands.append((title, partial(_bands, estimates, columns)))
+                bands.append(Panel(title, partial(_bands, estimates, quantiles, columns), name))
             elif counts := result.histograms.get((name, columns[0])):
-                histograms.append((title, partial(_histogram, *counts)))
+                histograms.append(Panel(title, partial(_histogram, *counts), name))
     level = f"with {result.settings.level} intervals"
     plots = [
         *panel_plots("distributions", "The distribution of each output.", histograms, 2.0),
@@ -55,26 +58,27 @@ def _histogram(shares: Array, edges: Array, log: bool, axes: Axes) -> None:
         axes.locator_params(axis="x", integer=True, nbins=8, min_n_ticks=1)
 
 
-def _bands(estimates: Sequence[Estimate], columns: Any, axes: Axes) -> None:
+def _bands(
+    estimates: Sequence[Estimate], names: Collection[str], columns: Integers, axes: Axes
+) -> None:
+    """`names` are those of the quantiles. They pair off from the outside in."""
     times = estimates[0].spec.times
-    quantiles = [e for e in estimates if e.index.endswith("%")]
+    quantiles = [e for e in estimates if e.index in names]
     for depth in range(len(quantiles) // 2):
         low, high = quantiles[depth], quantiles[-1 - depth]
-        style: Any = {"color": COLOURS[0], "alpha": min(0.18 + 0.14 * depth, 0.6), "linewidth": 0}
+        ends, alpha = (low.value[0, columns], high.value[0, columns]), min(0.18 + 0.14 * depth, 0.6)
         label = key(f"{low.index} to {high.index}")
-        axes.fill_between(
-            times, low.value[0, columns], high.value[0, columns], label=label, **style
-        )
+        axes.fill_between(times, *ends, label=label, color=COLOURS[0], alpha=alpha, linewidth=0)
     if len(quantiles) % 2:
         middle = quantiles[len(quantiles) // 2]
-        label = key("median" if middle.index == "50%" else middle.index)
+        label = key("median" if middle.index == percent(0.5) else middle.index)
         axes.plot(times, middle.value[0, columns], color=COLOURS[0], label=label)
     mean = next(e for e in estimates if e.index == "mean")
     axes.plot(times, mean.value[0, columns], "--", color=COLOURS[1], linewidth=1, label=key("mean"))
     axes.set_xlabel("day")
 
 
-def _chance(e: Estimate, columns: Any, axes: Axes) -> None:
+def _chance(e: Estimate, columns: Integers, axes: Axes) -> None:
     axes.fill_between(e.spec.times, e.low[0, columns], e.high[0, columns], alpha=0.2, linewidth=0)
     axes.plot(e.spec.times, e.value[0, columns])
     axes.set(xlabel="day", ylabel="probability", ylim=(0, 1.02))
