@@ -19,15 +19,19 @@ from ..expressions.graph import (
     walk,
     where,
 )
+from ..expressions.hoisting import partition
+from ..expressions.symbols import Generated, key_of, kind_of
 from ..model.core import ModelCore
+from ..model.events import jump
 from .lowering import lower
 from .magnitude import cancelling, opposed_terms
 from .matrices import Matrices
 from .rearrange import rearrange
-from .reducers import Reducers, initial_input, slot
+from .reducers import Reducers, initial_input
 from .timing import MIDDLE, analyse_timing
 
-_CHANGING_SLOTS = ("mark", "fold", "daily", "datum", "v")
+# The generated symbols that change within a segment. Each is read from the group of its name.
+_CHANGING = (Generated.MARK, Generated.FOLD, Generated.DAILY, Generated.DATUM, Generated.V)
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,12 @@ def assemble(
     model: ModelCore, reducers: Reducers, varied: Collection[str], implicit: bool
 ) -> Assembly:
     """`varied` names the input symbols that differ between members."""
-    states = list(model.states)
+    states, events = list(model.states), model.expanded_events
     integrands = list(dict.fromkeys([*reducers.totals, *reducers.dailies]))
     timing = analyse_timing([*model.derivatives.values(), *integrands, *reducers.peaks], states)
     components = len(states) + len(integrands)
     rates, peaks = timing.frozen[:components], timing.frozen[components:]
-    along = {state: slot("v", i) for i, state in enumerate(states)}
+    along = {state: Generated.V.symbol(i) for i, state in enumerate(states)}
     slopes = directional(peaks, {**along, "t": ONE})
     opposed = opposed_terms(dict(zip(states, rates, strict=False)))
     dynamic = {
@@ -55,9 +59,9 @@ def assemble(
         "magnitudes": [cancelling(x, states) for x in rates[len(states) :]],
         "opposed": list(opposed.values()),
         "branches": timing.branches,
-        "jump": _jump(model),
+        "jump": jump(states, events) if events else [],
         "marks": [
-            x if time is None else where(build("eq", TIME, time), x, slot("mark", i))
+            x if time is None else where(build("eq", TIME, time), x, Generated.MARK.symbol(i))
             for i, (x, time) in enumerate(reducers.marks)
         ],
         "grid": [update for _, update in reducers.folds] + reducers.stored,
@@ -79,12 +83,12 @@ def assemble(
             dynamic["jacobian"] = directional(rates, along)
 
     tapes, constants, matrices = _lower_dynamic(dynamic, states, varied)
-    event_times = [time for event in model.structure.events.values() for time in event.times]
+    event_times = [time for event in events for time in event.times]
     mark_times = [time for _, time in reducers.marks if time is not None]
     initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
     static = {
         "initial": initial + [start for start, _ in reducers.folds],
-        "stops": list(dict.fromkeys([*timing.stops, *model.expand(*event_times), *mark_times])),
+        "stops": list(dict.fromkeys([*timing.stops, *event_times, *mark_times])),
         "constants": constants,
     }
     names = symbols(*(expr for exprs in static.values() for expr in exprs))
@@ -107,21 +111,6 @@ def assemble(
     return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses or bool(unwatched))
 
 
-def _jump(model: ModelCore) -> list[Expr]:
-    """The states after whichever events fall at t, applied in the order declared."""
-    if not model.structure.events:
-        return []
-    current = {state: sym(state) for state in model.states}
-    for event in model.structure.events.values():
-        now = ZERO
-        for time in model.expand(*event.times):
-            now = now | build("eq", TIME, time)
-        values = substitute(model.expand(*event.assignments.values()), current)
-        for state, value in zip(event.assignments, values, strict=True):
-            current[state] = where(now, value, current[state])
-    return list(current.values())
-
-
 def _lower_dynamic(
     groups: dict[str, list[Expr]], states: Sequence[str], varied: Collection[str]
 ) -> tuple[dict[str, Tape], list[Expr], Matrices]:
@@ -129,23 +118,22 @@ def _lower_dynamic(
     roots = [expr for exprs in groups.values() for expr in exprs]
     places = {sym(state): ("y", i) for i, state in enumerate(states)} | {TIME: ("t", 0)}
     for name in symbols(*roots):
-        group, _, index = name[1:].partition(":")
-        if name.startswith("#") and group in _CHANGING_SLOTS:
-            places[sym(name)] = (group, int(index))
+        kind = kind_of(name)
+        if kind and kind in _CHANGING:
+            places[sym(name)] = (kind.value, int(key_of(name)))
     moving = [symbol.value for symbol in places]
-    particular = depending_on(roots, [*moving, *varied, MIDDLE.value])
-    matrices = Matrices(set(walk(roots)) - particular)
+    unshared = depending_on(roots, [*moving, *varied, MIDDLE.value])
+    matrices = Matrices(uniform=set(walk(roots)) - unshared)
     rewritten = {
         name: rearrange(exprs, depending_on(exprs, moving), matrices)
         for name, exprs in groups.items()
     }
-    changing = depending_on([expr for exprs in rewritten.values() for expr in exprs], moving)
-    constants: dict[Expr, int] = {}
-
-    def locate(f: Expr) -> tuple[str, int] | None:
-        if f in changing or f.op in ("const", "row"):
-            return places.get(f)
-        return "c", constants.setdefault(f, len(constants))
-
-    tapes = {name: lower(exprs, locate, matrices, fuse=True) for name, exprs in rewritten.items()}
-    return tapes, list(constants), matrices
+    roots = [expr for exprs in rewritten.values() for expr in exprs]
+    changing = depending_on(roots, moving)
+    # Numbers are written into the tapes, and only these tapes can read the matrices.
+    constants, _ = partition(roots, lambda f: f in changing or f.op in ("const", "row"))
+    places |= {f: ("c", i) for i, f in enumerate(constants)}
+    tapes = {
+        name: lower(exprs, places.get, matrices, fuse=True) for name, exprs in rewritten.items()
+    }
+    return tapes, constants, matrices

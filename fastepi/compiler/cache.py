@@ -22,7 +22,7 @@ from ..common.files import cache_folder, write_atomically
 
 # Numba caches only functions that have a source file. `body` is the staged kernel.
 _SOURCE = "def kernel(frame):\n    body(frame)\n"
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # bytes
 
 _kernels: dict[str, "Kernel"] = {}
 _lock = threading.RLock()
@@ -40,15 +40,17 @@ class Kernel:
         self.compiled = compiled
         self.address: int = compiled.address
         self._call = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
-        question = np.zeros(len(Frame), np.int64)
-        self._call(question.ctypes.data)
-        self._doubles = int(question[Frame.WORKSPACE])
+        # Called without a workspace, a kernel only writes there how many doubles it needs.
+        frame = np.zeros(len(Frame), np.int64)
+        self._call(frame.ctypes.data)
+        self._doubles = int(frame[Frame.WORKSPACE])
         self._local = threading.local()
 
     def workspace(self) -> NDArray[np.float64]:
         """New scratch memory for one call at a time."""
         buffer = np.zeros(self._doubles + _ALIGNMENT)
-        return buffer[-buffer.ctypes.data % _ALIGNMENT // 8 :]
+        skipped_bytes = -buffer.ctypes.data % _ALIGNMENT
+        return buffer[skipped_bytes // buffer.itemsize :]
 
     def __call__(self, arguments: dict[Frame, NDArray[Any] | int]) -> None:
         local = self._local
@@ -59,6 +61,27 @@ class Kernel:
         for place, value in arguments.items():
             local.frame[place] = value if isinstance(value, int) else value.ctypes.data
         self._call(local.address)
+
+
+class BoundKernel:
+    """A kernel tied to one point and its results, so that Numba code can call it by address.
+
+    The `addresses`, of the function and of its frame, are good while this object lives.
+    """
+
+    def __init__(
+        self, kernel: Kernel, point: NDArray[np.float64], results: NDArray[np.float64]
+    ) -> None:
+        self._buffers = {
+            Frame.WORKSPACE: kernel.workspace(),
+            Frame.ROWS: point,
+            Frame.RESULTS: results,
+        }
+        self._frame = np.zeros(len(Frame), np.int64)
+        self._frame[Frame.MEMBERS] = 1
+        for place, buffer in self._buffers.items():
+            self._frame[place] = buffer.ctypes.data
+        self.addresses = kernel.address, self._frame.ctypes.data
 
 
 def load_kernel(emit: Callable[..., None], *contents: Any, live_values: int = 0) -> Kernel:

@@ -15,7 +15,7 @@ from .lowering import lower
 class CompiledFunction:
     """Maps points of shape (..., len(inputs)) to values of shape (..., len(exprs)).
 
-    Numba code can call `kernel.address` with a `Frame` of WORKSPACE, MEMBERS, ROWS and RESULTS.
+    Numba code can call it too, through a `BoundKernel` of its `kernel`.
     """
 
     def __init__(self, exprs: Sequence[Expr], inputs: Sequence[str]) -> None:

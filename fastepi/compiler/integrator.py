@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,13 +17,16 @@ from ..model.core import ModelCore
 from .assembly import assemble
 from .cache import load_kernel
 from .matrices import pack
-from .reducers import ATOL, RTOL, Reducers, initial_input, slot
+from .reducers import ATOL, RTOL, Reducers
 from .solver import TIGHTEST_RTOL, Solver
 
 # Below this tolerance the eighth-order pair is the faster.
 _HIGH_ORDER_BELOW = 1e-7
 # An implicit step pays once the fastest rate is this many times the solution's own.
 _STIFFNESS_RATIO = 60.0
+# Where a step could jump over a pulse, it is at most a day, but a long run takes no more than
+# this many for that reason.
+_CAUTIOUS_STEP, _MOST_CAUTIOUS_STEPS = 1.0, 20_000
 _RETRIED = (Status.STIFF, Status.OUT_OF_STEPS, Status.STALLED)
 
 
@@ -31,6 +35,15 @@ class Solution:
     status: NDArray[np.uint8]
     steps: Array  # attempted, by the method that had the member last
     results: dict[str, Array]  # by the name of each reducer's symbol; NaN for a failed member
+
+
+class _Written(NamedTuple):
+    """What a kernel wrote, for each member."""
+
+    scalars: Array  # `Reducers.scalar_names` x members
+    series: Array  # `Reducers.series_names` x members x grid points
+    status: Array
+    steps: Array
 
 
 class Integrator:
@@ -55,25 +68,22 @@ class Integrator:
         self.method: str = solver.method
         if solver.method == "auto":
             self.method = "dop853" if self.rtol < _HIGH_ORDER_BELOW else "tsit5"
-        self.varied = [self.input_symbol(name) for name in varied]
-        self._passes: dict[str, _Pass] = {}
+        self.varied = [model.input_symbol(name) for name in varied]
+        self._prepared: dict[str, PreparedMethod] = {}
 
     def tightened(self, factor: float) -> "Integrator":
         """The same kernels at tolerances smaller by `factor`, so nothing more is compiled."""
         other = copy.copy(self)
         other.rtol = max(self.rtol / factor, TIGHTEST_RTOL)
-        other.solver, other._passes = self.solver.tightened(factor), {}
+        other.solver, other._prepared = self.solver.tightened(factor), {}
         return other
 
-    def input_symbol(self, name: str) -> str:
-        return str(initial_input(name).value) if name in self.model.structure.states else name
-
-    def prepare(self, method: str | None = None) -> "_Pass":
+    def prepare(self, method: str | None = None) -> "PreparedMethod":
         """Compile, or load from the cache."""
         method = method or self.method
-        if method not in self._passes:
-            self._passes[method] = _Pass(self, method)
-        return self._passes[method]
+        if method not in self._prepared:
+            self._prepared[method] = PreparedMethod(self, method)
+        return self._prepared[method]
 
     def run(self, rows: ArrayLike, data: ArrayLike | None = None) -> Solution:
         """`rows` is members x varied; `data` is rows x grid points, for `Reducers.datum`."""
@@ -81,49 +91,40 @@ class Integrator:
         if rows.ndim != 2 or rows.shape[1] != len(self.varied):
             raise ValueError(f"expected members x {len(self.varied)} values, got {rows.shape}")
         table = np.empty((0, self.points)) if data is None else np.ascontiguousarray(data, float)
-        scalars, series = self.prepare().run(rows, table)
-        if scalars[-2].any():
-            again = np.flatnonzero(np.isin(scalars[-2], _RETRIED))
+        scalars, series, status, steps = self.prepare().run(rows, table)
+        if status.any():
+            again = np.flatnonzero(np.isin(status, _RETRIED))
             if again.size and self.solver.method == "auto":
-                scalars[:, again], series[:, again] = self.prepare("rosenbrock").run(
-                    rows[again], table
-                )
-            failed = scalars[-2] != Status.OK
-            scalars[:-2, failed] = series[:, failed] = np.nan
-        reducers = self.reducers
-        symbols = [
-            *(slot("mark", i) for i in range(len(reducers.marks))),
-            *(slot("total", i) for i in range(len(reducers.totals))),
-            *(slot("fold", i) for i in range(len(reducers.folds))),
-            *(slot(kind, i) for i in range(len(reducers.peaks)) for kind in ("peak", "peak_time")),
-            *(slot("series", i) for i in range(len(reducers.stored))),
-        ]
-        results = {s.value: row for s, row in zip(symbols, [*scalars[:-2], *series], strict=True)}
-        return Solution(scalars[-2].astype(np.uint8), scalars[-1], results)
+                retried = self.prepare("rosenbrock").run(rows[again], table)
+                scalars[:, again], series[:, again] = retried.scalars, retried.series
+                status[again], steps[again] = retried.status, retried.steps
+            failed = status != Status.OK
+            scalars[:, failed] = series[:, failed] = np.nan
+        results = dict(zip(self.reducers.scalar_names(), scalars, strict=True))
+        results |= zip(self.reducers.series_names(), series, strict=True)
+        return Solution(status.astype(np.uint8), steps, results)
 
 
-class _Pass:
+class PreparedMethod:
     """One method's kernel, with the arguments that do not change between runs."""
 
     def __init__(self, owner: Integrator, method: str) -> None:
         from fastepi_kernels.ode.integrator import METHODS, emit_integrator
 
-        solver = owner.solver
-        assembly = assemble(owner.model, owner.reducers, owner.varied, method == "rosenbrock")
+        model, solver = owner.model, owner.solver
+        assembly = assemble(model, owner.reducers, owner.varied, method == "rosenbrock")
         self.system, self._points = assembly.system, owner.points
         stage_values = self.system.components * len(METHODS[method].a)
         self.kernel = load_kernel(emit_integrator, self.system, method, live_values=stage_values)
         self._data_rows = max(self.system.grid.reads("datum"), default=-1) + 1
-        values = {owner.input_symbol(name): value for name, value in owner.model.inputs.items()}
+        values = {model.input_symbol(name): value for name, value in model.inputs.items()}
         values |= {RTOL.value: owner.rtol, ATOL.value: solver.atol}
         places = {name: i for i, name in enumerate(assembly.inputs)}
         settings = np.empty(len(SolverSetting))
-        settings[[SolverSetting.END, SolverSetting.RTOL, SolverSetting.ATOL]] = (
-            owner.days,
-            owner.rtol,
-            solver.atol,
-        )
-        cautious = max(1.0, owner.days / 20_000)
+        settings[SolverSetting.END] = owner.days
+        settings[SolverSetting.RTOL] = owner.rtol
+        settings[SolverSetting.ATOL] = solver.atol
+        cautious = max(_CAUTIOUS_STEP, owner.days / _MOST_CAUTIOUS_STEPS)
         longest = cautious if assembly.may_hide_pulses else math.inf
         settings[SolverSetting.MAX_STEP] = solver.max_step or longest
         settings[SolverSetting.CORNER_STEP] = cautious / 2
@@ -143,19 +144,22 @@ class _Pass:
         }
 
     def _stiffness(self) -> float:
-        size = self.system.components
-        dense_step = size**3 / 3 + size * self.system.rates.size()
-        explicit_step = 6 * self.system.rates.size() + 40 * size
-        return _STIFFNESS_RATIO * (
-            1 if size <= SPARSE_LIMIT else 1 + dense_step / explicit_step / 3
-        )
+        """The ratio of rates at which to hand over; higher where the factorisation is dense."""
+        size, rates = self.system.components, self.system.rates.size()
+        if size <= SPARSE_LIMIT:
+            return _STIFFNESS_RATIO
+        # Instructions a step: LU and a Jacobian, against six stages and their weighted sums.
+        dense_step = size**3 / 3 + size * rates
+        explicit_step = 6 * rates + 40 * size
+        return _STIFFNESS_RATIO * (1 + dense_step / explicit_step / 3)
 
-    def run(self, rows: Array, data: Array) -> tuple[Array, Array]:
+    def run(self, rows: Array, data: Array) -> _Written:
         if data.ndim != 2 or len(data) < self._data_rows or data.shape[1] != self._points:
             raise ValueError(f"expected {self._data_rows} x {self._points} data, got {data.shape}")
-        count = len(rows)
-        scalars = np.empty((self.system.results + 2, count))
-        series = np.empty((self.system.series, count + 1, self._points))
-        buffers = {Frame.ROWS: rows, Frame.DATA: data, Frame.RESULTS: scalars, Frame.SERIES: series}
+        count, scalars = len(rows), self.system.results
+        results = np.empty((scalars + 2, count))  # the status and the steps follow the scalars
+        series = np.empty((self.system.series, count + 1, self._points))  # one for idle lanes
+        buffers = {Frame.ROWS: rows, Frame.DATA: data, Frame.RESULTS: results, Frame.SERIES: series}
         self.kernel({**self._fixed, **buffers, Frame.MEMBERS: count})
-        return scalars, series[:, :count]
+        status, steps = results[scalars:]
+        return _Written(results[:scalars], series[:, :count], status, steps)

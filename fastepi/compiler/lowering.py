@@ -19,7 +19,8 @@ def lower(
 ) -> Tape:
     """Without `fuse`, a subexpression rounds the same way in every tape that holds it."""
     order = walk(roots, stop=lambda f: locate(f) is not None)
-    loads = {f: place for f in order if (place := locate(f)) is not None}
+    located = zip(order, map(locate, order), strict=True)
+    loads = {f: place for f, place in located if place is not None}
     uses = Counter([*roots, *(arg for f in order if f not in loads for arg in f.args)])
     steps: dict[tuple[Any, ...], int] = {}
     places: dict[Expr, int] = {}
@@ -42,10 +43,13 @@ def lower(
         if f.op == "const":
             return step("const", f.value.hex())
         if f.op in ("add", "sub") and any(map(fusable, f.args)):
-            side = 1 if fusable(f.args[1]) else 0
-            (a, b), c = map(place_of, f.args[side].args), place_of(f.args[1 - side])
-            if f.op == "sub":
-                a, c = (step("neg", a), c) if side else (a, step("neg", c))
+            product_is_second = fusable(f.args[1])
+            product, other = reversed(f.args) if product_is_second else f.args
+            (a, b), c = map(place_of, product.args), place_of(other)
+            if f.op == "sub" and product_is_second:
+                a = step("neg", a)
+            elif f.op == "sub":
+                c = step("neg", c)
             return step("fma", a, b, c)
         args = [place_of(arg) for arg in f.args]
         if f.op == "row":
@@ -57,7 +61,8 @@ def lower(
             for pair in pairs[1:]:
                 result = step("fma", *pair, result)
             return result
-        if f.op == "pow" and (simpler := simple_power(*f.args)) is not f:
+        simpler = simple_power(*f.args) if f.op == "pow" else f
+        if simpler is not f:
             for part in walk([simpler], stop=places.__contains__):
                 if part not in places:
                     places[part] = emit(part)

@@ -48,6 +48,8 @@ def opposed_terms(rates: Mapping[str, Expr]) -> dict[str, Expr]:
 
 
 def _opposed(rate: Expr, state: Expr, moving: set[Expr]) -> Expr:
+    """The summed sizes of the terms that outlast `state`, if both signs are among them; else 0."""
+
     def linear(f: Expr) -> bool:
         if f.op in ("mul", "div"):
             return f.args[1] not in moving or (f.op == "mul" and f.args[0] not in moving)
@@ -77,6 +79,7 @@ def _opposed(rate: Expr, state: Expr, moving: set[Expr]) -> Expr:
 
 
 def _has_factor(term: Expr, factor: Expr) -> bool:
+    """Whether `term` is 0 whenever `factor` is, going by its form."""
     pending, seen = [term], set()
     while pending:
         f = pending.pop()
@@ -84,5 +87,8 @@ def _has_factor(term: Expr, factor: Expr) -> bool:
             return True
         if f not in seen:
             seen.add(f)
-            pending += f.args[: {"mul": 2, "min": 2, "div": 1, "neg": 1, "pow": 1}.get(f.op, 0)]
+            if f.op in ("mul", "min"):
+                pending += f.args
+            elif f.op in ("div", "neg", "pow"):
+                pending.append(f.args[0])
     return False

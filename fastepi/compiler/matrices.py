@@ -10,8 +10,8 @@ from fastepi_kernels.abi import MATRIX_ROW_BLOCK
 
 from ..expressions.graph import ONE, ZERO, Expr, build, evaluate, node, walk
 
-SMALLEST_SIDE = 6
-_MOST_TERMS = 16
+SMALLEST_SIDE = 6  # with fewer rows or columns, the products are written out
+_MOST_TERMS, _DEEPEST = 16, 32  # a weight beyond these is not taken apart
 
 
 class Matrices:
@@ -48,7 +48,7 @@ class Matrices:
         if weight in self._uniform:
             return {ONE: weight}
         whole = {weight: ONE}
-        if weight.op not in ("add", "sub", "mul", "div") or weight in closed or depth > 32:
+        if weight.op not in ("add", "sub", "mul", "div") or weight in closed or depth > _DEEPEST:
             return whole
         left, right = (self._terms(arg, closed, depth + 1) for arg in weight.args)
         if weight.op in ("add", "sub"):
@@ -90,6 +90,7 @@ def pack(weights: Iterable[Expr], values: Mapping[str, float]) -> NDArray[np.flo
 
 
 def _banded(rows: list[tuple[Expr, ...]]) -> list[Expr]:
+    """The weights in the kernel's order: see `MATRIX_ROW_BLOCK`."""
     return [
         rows[row][column] if row < len(rows) else ZERO
         for band in range(0, len(rows), MATRIX_ROW_BLOCK)

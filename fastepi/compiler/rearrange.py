@@ -12,6 +12,8 @@ from .matrices import SMALLEST_SIDE, Matrices
 
 Sum = dict[Expr, Expr]  # a changing term (or ONE) -> its constant coefficient
 _MINUS_ONE = -ONE
+_LARGEST_SIMPLE_POWER = 64
+_SLOW_OPERATION = 4  # the latency of a division or a function, in additions
 
 
 def rearrange(roots: Sequence[Expr], changing: set[Expr], matrices: Matrices) -> list[Expr]:
@@ -25,7 +27,8 @@ def rearrange(roots: Sequence[Expr], changing: set[Expr], matrices: Matrices) ->
 
 def simple_power(base: Expr, exponent: Expr) -> Expr:
     """Small whole and half powers by multiplication and square roots."""
-    if exponent.op != "const" or not (2 * exponent.value).is_integer() or abs(exponent.value) > 64:
+    is_whole_or_half = exponent.op == "const" and (2 * exponent.value).is_integer()
+    if not is_whole_or_half or abs(exponent.value) > _LARGEST_SIMPLE_POWER:
         return node("pow", (base, exponent))
     whole, half = divmod(abs(exponent.value), 1)
     result, square = build("sqrt", base) if half else ONE, base
@@ -92,6 +95,7 @@ class _Rewriter:
         return self._sums[f] if self._uses[f] <= 1 else dict([self._single(f)])
 
     def _single(self, f: Expr) -> tuple[Expr, Expr]:
+        """`f` as one changing term and its constant coefficient."""
         terms = self._sums[f]
         return next(iter(terms.items())) if len(terms) == 1 else (self.written(f), ONE)
 
@@ -110,10 +114,11 @@ class _Rewriter:
         return self._written[f]
 
     def _depth(self, term: Expr) -> int:
+        """How long the longest chain of operations in `term` takes."""
         depths = self._depths
         for f in walk([term], stop=depths.__contains__):
             if f not in depths:
-                cost = 1 if f.op in ("add", "sub", "mul", "neg") else 4
+                cost = 1 if f.op in ("add", "sub", "mul", "neg") else _SLOW_OPERATION
                 depths[f] = max((depths[arg] + cost for arg in f.args), default=0)
         return depths[term]
 

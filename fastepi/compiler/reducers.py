@@ -4,32 +4,33 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from ..expressions.graph import TIME, Expr, build, const, replace, sym, symbols, where
+from ..expressions.graph import TIME, Expr, build, const, replace, symbols, where
+from ..expressions.symbols import Generated, kind_of
 
 Item = TypeVar("Item")
 
 # Inputs that every kernel is offered besides the model's own.
-RTOL, ATOL = sym("#rtol"), sym("#atol")
+RTOL, ATOL = Generated.RTOL.symbol(), Generated.ATOL.symbol()
 
 
 def slot(group: str, index: int | str) -> Expr:
-    """A symbol that no model can define."""
-    return sym(f"#{group}:{index}")
+    """A generated symbol, by the value of its kind."""
+    return Generated(group).symbol(index)
 
 
 def initial_input(state: str) -> Expr:
     """The input that holds a state's initial value, as opposed to the state itself."""
-    return slot("initial", state)
+    return Generated.INITIAL.symbol(state)
 
 
 def uses_daily(x: Expr) -> bool:
     """Whether x is known only on whole days, because `Reducers.daily` is part of it."""
-    return any(name.startswith("#daily:") for name in symbols(x))
+    return Generated.DAILY in map(kind_of, symbols(x))
 
 
 def uses_series(*exprs: Expr) -> bool:
     """Whether these have a value for each day, because `Reducers.series` is part of one."""
-    return any(name.startswith("#series:") for name in symbols(*exprs))
+    return Generated.SERIES in map(kind_of, symbols(*exprs))
 
 
 @dataclass
@@ -51,41 +52,54 @@ class Reducers:
     def __bool__(self) -> bool:
         return bool(self.marks or self.totals or self.peaks or self.stored or self.folds)
 
+    def scalar_names(self) -> list[str]:
+        """The results that are one number a member, in the order that a kernel writes them."""
+        peak = (Generated.PEAK, Generated.PEAK_TIME)
+        return [
+            *(Generated.MARK.named(i) for i in range(len(self.marks))),
+            *(Generated.TOTAL.named(i) for i in range(len(self.totals))),
+            *(Generated.FOLD.named(i) for i in range(len(self.folds))),
+            *(kind.named(i) for i in range(len(self.peaks)) for kind in peak),
+        ]
+
+    def series_names(self) -> list[str]:
+        return [Generated.SERIES.named(i) for i in range(len(self.stored))]
+
     def final(self, x: Expr) -> Expr:
-        return slot("mark", _index(self.marks, (x, None)))
+        return Generated.MARK.symbol(_index(self.marks, (x, None)))
 
     def at(self, x: Expr, time: Expr) -> Expr:
-        return slot("mark", _index(self.marks, (x, time)))
+        return Generated.MARK.symbol(_index(self.marks, (x, time)))
 
     def total(self, x: Expr) -> Expr:
-        return slot("total", _index(self.totals, x))
+        return Generated.TOTAL.symbol(_index(self.totals, x))
 
     def peak(self, x: Expr) -> tuple[Expr, Expr]:
         """The largest value and its time."""
         index = _index(self.peaks, x)
-        return slot("peak", index), slot("peak_time", index)
+        return Generated.PEAK.symbol(index), Generated.PEAK_TIME.symbol(index)
 
     def series(self, x: Expr) -> Expr:
-        return slot("series", _index(self.stored, x))
+        return Generated.SERIES.symbol(_index(self.stored, x))
 
     def daily(self, x: Expr) -> Expr:
         """For use on the grid: the integral of x over the past day, and 0 on day 0."""
-        return slot("daily", _index(self.dailies, x))
+        return Generated.DAILY.symbol(_index(self.dailies, x))
 
     def datum(self, row: int) -> Expr:
         """For use on the grid: today's entry in this row of the `data` that a run is given."""
-        return slot("datum", row)
+        return Generated.DATUM.symbol(row)
 
     def fold(
         self, initial: Sequence[Expr | float], update: Callable[..., Sequence[Expr]]
     ) -> list[Expr]:
         """Carry values from day to day. `update` maps yesterday's to today's."""
         start = [const(value) for value in initial]
-        before = [slot("before", i) for i in range(len(start))]
+        before = [Generated.BEFORE.symbol(i) for i in range(len(start))]
         updates = update(*before)
         key = (*start, *updates)
         if key not in self._known_folds:
-            own = [slot("fold", len(self.folds) + i) for i in range(len(start))]
+            own = [Generated.FOLD.symbol(len(self.folds) + i) for i in range(len(start))]
             renamed = replace(updates, dict(zip(before, own, strict=True)), simplify=False)
             self.folds += zip(start, renamed, strict=True)
             self._known_folds[key] = own

@@ -3,7 +3,17 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from .graph import ZERO, Expr, build, depending_on, sym, walk, where
+from .graph import COMPARISONS, ZERO, Expr, build, depending_on, walk, where
+from .symbols import Generated
+
+# The operations that switch, and those that do so by an inequality.
+CORNERS = (*COMPARISONS, "min", "max", "abs")
+INEQUALITIES = ("lt", "le", "min", "max", "abs")
+
+
+def compared(f: Expr) -> tuple[Expr, Expr]:
+    """The two values at whose crossing one of `CORNERS` switches."""
+    return f.args[0], ZERO if f.op == "abs" else f.args[1]
 
 
 @dataclass(frozen=True)
@@ -24,7 +34,7 @@ def pieces(exprs: Sequence[Expr], moving: Collection[str]) -> Pieces:
     def exceeds(a: Expr, b: Expr) -> Expr:
         if (b, a) in sides:
             return 1 - sides[b, a]
-        return sides.setdefault((a, b), sym(f"#side:{len(sides)}"))
+        return sides.setdefault((a, b), Generated.SIDE.symbol(len(sides)))
 
     for f in walk(exprs):
         args = [done[arg] for arg in f.args]
@@ -45,10 +55,11 @@ def pieces(exprs: Sequence[Expr], moving: Collection[str]) -> Pieces:
 
 def guards(exprs: Sequence[Expr], moving: Collection[str]) -> list[Expr]:
     """For each switch, something that changes sign there."""
-    varying, pairs = depending_on(exprs, moving), dict[tuple[Expr, Expr], None]()
+    varying = depending_on(exprs, moving)
+    pairs: dict[tuple[Expr, Expr], None] = {}
     for f in walk(exprs):
-        if f in varying and f.op in ("lt", "le", "min", "max", "abs"):
-            a, b = (f.args[0], ZERO) if f.op == "abs" else f.args
+        if f in varying and f.op in INEQUALITIES:
+            a, b = compared(f)
             if (b, a) not in pairs:
                 pairs[a, b] = None
     return [a - b for a, b in pairs]

@@ -28,13 +28,14 @@ def _propagate(
     moving = {sym(name): rate for name, rate in direction.items() if rate is not ZERO}
     for current in order:
         if not moving.keys().isdisjoint(current.args):
-            rate = _rule(current, [moving.get(arg, ZERO) for arg in current.args])
+            rate = chain_rule(current, [moving.get(arg, ZERO) for arg in current.args])
             if rate is not ZERO:
                 moving[current] = rate
     return [moving.get(root, ZERO) for root in roots]
 
 
-def _rule(f: Expr, rates: list[Expr]) -> Expr:
+def chain_rule(f: Expr, rates: list[Expr]) -> Expr:
+    """The rate of change of one node, given that of each of its arguments."""
     x, y, dx, dy = f.args[0], f.args[-1], rates[0], rates[-1]
     match f.op:
         case "add" | "sub" | "neg":

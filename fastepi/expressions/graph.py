@@ -24,6 +24,7 @@ FUNCTIONS = {
     "min": 2, "max": 2, "where": 3,
 }  # fmt: skip
 COMPARISONS = ("lt", "le", "eq", "ne")
+_SHORTEST_DOT = 4  # fewer terms are written as a plain sum
 
 
 class Expr:
@@ -122,6 +123,7 @@ def _rebuild(steps: list[tuple[str, list[int], Any]]) -> Expr:
 
 
 def const(value: Expr | float) -> Expr:
+    # Adding 0 turns -0 into 0, so that there is one node for zero.
     return value if isinstance(value, Expr) else node("const", value=float(value) + 0.0)
 
 
@@ -133,6 +135,7 @@ ZERO, ONE, TIME = const(0), const(1), sym("t")
 
 
 def _truth(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` with its booleans as 1.0 and 0.0."""
     return lambda *args: function(*args) * 1.0
 
 
@@ -194,7 +197,7 @@ def total(terms: Iterable[Expr]) -> Expr:
 def dot(weights: Sequence[Expr], values: Sequence[Expr]) -> Expr:
     """The sum of weight * value. Dots over the same values compile to one matrix product."""
     pairs = [(w, v) for w, v in zip(weights, values, strict=True) if v is not ZERO]
-    if len(pairs) < 4:
+    if len(pairs) < _SHORTEST_DOT:
         return total(w * v for w, v in pairs)
     return node("dot", [w for w, _ in pairs] + [v for _, v in pairs])
 

@@ -2,6 +2,7 @@
 
 from .graph import Expr, walk
 
+# How each operator is written, and how strongly it binds.
 _INFIX = {
     "or": (" or ", 1), "and": (" and ", 2), "lt": (" < ", 4), "le": (" <= ", 4),
     "eq": (" == ", 4), "ne": (" != ", 4), "add": (" + ", 5), "sub": (" - ", 5),
@@ -28,8 +29,10 @@ def to_text(root: Expr) -> str:
             done[f] = f.value, _ATOM
         elif f.op in _INFIX:
             sign, strength = _INFIX[f.op]
-            left = wrapped(f.args[0], strength + (f.op == "pow" or strength == _COMPARISON))
-            done[f] = left + sign + wrapped(f.args[1], strength + (f.op != "pow")), strength
+            # A side that does not associate needs brackets at equal strength as well.
+            left = strength + 1 if f.op == "pow" or strength == _COMPARISON else strength
+            right = strength if f.op == "pow" else strength + 1
+            done[f] = wrapped(f.args[0], left) + sign + wrapped(f.args[1], right), strength
         elif f.op in ("neg", "not"):
             sign, strength = ("-", _SIGN) if f.op == "neg" else ("not ", _NOT)
             done[f] = sign + wrapped(f.args[0], strength), strength

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from ..common.schema import place_of
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
-from ..model.stepping import stepped
+from ..model.events import stepped
 from ..outputs.calls import DirectFunction
 from ..outputs.evaluator import Batch
 from ..outputs.functions import FUNCTIONS, functions_in, parse_output, with_dependencies
@@ -26,9 +27,27 @@ from .model import following, usual, with_schedules
 from .schedule import Piece, Scenario, changes_over_time, follow
 
 _FIELDS = [field.name for field in dataclasses.fields(Piece)]
-_IDLE = Piece(const(-1), const(-1), ZERO)
+_IDLE = Piece(const(-1), const(-1), ZERO)  # pads a schedule, and is never in force
 _CELLS_AT_ONCE = 1 << 22
 _IN_THE_LONG_RUN = 1e17  # a day after every change, and before `NEVER`
+
+
+class _Slot(NamedTuple):
+    """One number of a parameter's schedule, which each scenario fills in its own way."""
+
+    field: str  # of a `Piece`
+    position: int  # of the piece
+    parameter: str
+
+
+_Slots = dict[_Slot, Expr]
+
+
+class _Sharing(NamedTuple):
+    """What scenarios must have in common to share a kernel."""
+
+    compiled: tuple[tuple[_Slot, Expr], ...]  # values in t or in states, which cannot be inputs
+    detached: tuple[str, ...]  # derived parameters set outright, which no longer follow a schedule
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +102,8 @@ class ScenarioEvaluator:
             if OdeEvaluator(model, needed([name]), days, solver, varied).integrator
         ]
         self._groups = self._over_time(needed(timed)) if timed else []
-        if untimed := [name for name in outputs if name not in timed]:
+        untimed = [name for name in outputs if name not in timed]
+        if untimed:
             self._groups.append(self._at_end(needed(untimed)))
 
     @property
@@ -134,69 +154,65 @@ class ScenarioEvaluator:
             for name in outputs:
                 _require_run_alone(name, self._parsed[name])
         slots = [self._slots(scenario) for scenario in self.scenarios]
-        kinds: dict[tuple[Any, ...], list[int]] = {}
+        groups: dict[_Sharing, list[int]] = {}
         for place, own in enumerate(slots):
-            compiled = tuple((n, e) for n, e in own.items() if changes_over_time(e, self.model))
-            # A derived parameter that is set outright stops following the schedules behind it.
-            cut = tuple(sorted(self._following & self.scenarios[place].outright.keys()))
-            kinds.setdefault((compiled, cut), []).append(place)
-        return [
-            self._group(outputs, dict(compiled), cut, places, slots)
-            for (compiled, cut), places in kinds.items()
-        ]
+            compiled = tuple((s, e) for s, e in own.items() if changes_over_time(e, self.model))
+            detached = tuple(sorted(self._following & self.scenarios[place].outright.keys()))
+            groups.setdefault(_Sharing(compiled, detached), []).append(place)
+        return [self._group(outputs, sharing, places, slots) for sharing, places in groups.items()]
 
-    def _slots(self, scenario: Scenario) -> dict[str, Expr]:
-        slots: dict[str, Expr] = {}
+    def _slots(self, scenario: Scenario) -> _Slots:
+        slots: _Slots = {}
         for name in self._scheduled:
             own = scenario.pieces.get(name, [])
             for i in range(self._length(name)):
                 piece = own[i] if i < len(own) else _IDLE
-                slots |= {f"#{key}:{i}:{name}": getattr(piece, key) for key in _FIELDS}
+                slots |= {_Slot(field, i, name): getattr(piece, field) for field in _FIELDS}
         current = {name: self.model.expand(sym(now))[0] for name, now in self._stepped.items()}
-        levels = [name for name in slots if name.startswith(("#intercept", "#slope"))]
-        return slots | dict(
-            zip(levels, substitute(map(slots.__getitem__, levels), current), strict=True)
-        )
+        levels = {slot: x for slot, x in slots.items() if slot.field in ("intercept", "slope")}
+        return slots | dict(zip(levels, substitute(levels.values(), current), strict=True))
 
     def _length(self, name: str) -> int:
         return max(len(scenario.pieces.get(name, [])) for scenario in self.scenarios)
 
     def _group(
-        self,
-        outputs: OutputSources,
-        compiled: dict[str, Expr],
-        cut: Sequence[str],
-        places: list[int],
-        slots: list[dict[str, Expr]],
+        self, outputs: OutputSources, sharing: _Sharing, places: list[int], slots: list[_Slots]
     ) -> _Group:
+        compiled, detached = dict(sharing.compiled), set(sharing.detached)
         # Slots that agree in every scenario, as the days of an array's elements do, share an input.
-        shared: dict[tuple[Expr, ...], str] = {}
-        fields: dict[str, Expr] = {}
-        for name in (name for name in slots[0] if name not in compiled):
-            across = tuple(slots[place][name] for place in places)
-            flat = name.startswith("#slope") and set(across) == {ZERO}
-            fields[name] = ZERO if flat else sym(shared.setdefault(across, name))
+        shared: dict[tuple[Expr, ...], _Slot] = {}
+        fields: _Slots = {}
+        for slot in slots[0]:
+            if slot in compiled:
+                continue
+            across = tuple(slots[place][slot] for place in places)
+            if slot.field == "slope" and set(across) == {ZERO}:
+                fields[slot] = ZERO
+            else:
+                fields[slot] = Generated.PIECE.symbol(*shared.setdefault(across, slot))
         inputs = list(shared.values())
         # A compiled value reads the baseline's parameters, not what its scenario makes of them.
         read = [n for n in symbols(*compiled.values()) if n in self.model.structure.parameters]
-        own = {name: f"#baseline:{name}" for name in read}
+        own = {name: Generated.BASELINE.named(name) for name in read}
         renamed = {name: sym(symbol) for name, symbol in own.items()}
         fields |= zip(compiled, substitute(compiled.values(), renamed), strict=True)
-        fixed = [name for name in self._fixed if name in cut or name not in self._following]
+        fixed = [name for name in self._fixed if name in detached or name not in self._following]
         model = self.model.varying(fixed)
-        written = {name: model.structure.parameters[name].expr for name in self._following - {*cut}}
+        written = {
+            name: model.structure.parameters[name].expr for name in self._following - detached
+        }
         written |= {name: model.structure.lets[now] for name, now in self._stepped.items()}
         schedules = {
             self._stepped.get(name, name): follow(
                 [
-                    Piece(*(fields[f"#{key}:{i}:{name}"] for key in _FIELDS))
+                    Piece(*(fields[_Slot(field, i, name)] for field in _FIELDS))
                     for i in range(self._length(name))
                 ],
                 written.get(name) or sym(usual(name)),
             )
             for name in self._scheduled
         }
-        extra = [*inputs, *own.values()]
+        extra = [*(Generated.PIECE.named(*slot) for slot in inputs), *own.values()]
         model = with_schedules(model, schedules, extra)
         names = [name if name in model.values else usual(name) for name in fixed]
         columns = [
@@ -204,7 +220,7 @@ class ScenarioEvaluator:
             for place in places
             for column in (
                 *self._starting_values(self.scenarios[place], fixed),
-                *(slots[place][name] for name in inputs),
+                *(slots[place][slot] for slot in inputs),
                 *map(sym, own),
             )
         ]

@@ -4,13 +4,14 @@ import dataclasses
 from collections.abc import Collection, Mapping
 
 from ..expressions.graph import ZERO, Expr, replace, sym, symbols
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 from ..model.structure import Value
 
 
 def usual(name: str) -> str:
     """The parameter that keeps the value which `name` has where no schedule applies."""
-    return f"#usual:{name}"
+    return Generated.USUAL.named(name)
 
 
 def with_schedules(model: ModelCore, schedules: Mapping[str, Expr], inputs: list[str]) -> ModelCore:
@@ -58,7 +59,8 @@ def names_behind(model: ModelCore, exprs: list[Expr]) -> set[str]:
     """The names that `exprs` use, directly or through [let] names and derived parameters."""
     s = model.structure
     found: set[str] = set()
-    while names := set(symbols(*exprs)) - found:
+    while exprs:
+        names = set(symbols(*exprs)) - found
         found |= names
         exprs = [s.lets[name] for name in names if name in s.lets]
         exprs += [s.parameters[name].expr for name in names if name in s.parameters]

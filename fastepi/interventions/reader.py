@@ -26,6 +26,15 @@ NEVER = const(1e18)
 _TIMING_KEYS = ("from", "to", "ramp")
 
 
+@dataclass(frozen=True)
+class _Window:
+    """When a change applies, in days. None for what neither it nor a table around it gives."""
+
+    start: Expr | None = None
+    stop: Expr | None = None
+    ramp: Expr | None = None
+
+
 class _Timing(Schema):
     start: Any = Field(None, alias="from")
     to: Any = None
@@ -54,9 +63,9 @@ def read_scenarios(
     """The baseline, then each scenario. The `varied` names must be inputs of `model`."""
     shared = {k: v for k, v in table.items() if k in _TIMING_KEYS and not isinstance(v, dict)}
     reader = _ScenarioReader(model, varied, unvaried_levers, start, days)
-    timing = reader.timing(validate(_Timing, shared, "scenarios"), {}, ("scenarios",))
+    window = reader.window(validate(_Timing, shared, "scenarios"), _Window(), ("scenarios",))
     found = [
-        reader.scenario(name, entry, timing) for name, entry in table.items() if name not in shared
+        reader.scenario(name, entry, window) for name, entry in table.items() if name not in shared
     ]
     if not found:
         cause = "name at least one, as in lockdown = { from = 30, set = { beta = 0.1 } }"
@@ -68,45 +77,55 @@ def read_scenarios(
 class _ScenarioReader:
     model: ModelCore
     varied: list[str]
-    undefined: list[str]
+    undefined: list[str]  # new names in the scenarios that [vary] does not give values
     start: datetime.date | None
     days: int | None
 
-    def scenario(self, name: str, entry: Any, shared: dict[str, Expr]) -> Scenario:
+    def scenario(self, name: str, entry: Any, shared: _Window) -> Scenario:
         path = ("scenarios", name)
         if name == BASELINE or not name.strip():
             cause = (
                 f"choose another name; {BASELINE!r} is the study as it stands, and is always run"
             )
             raise InputError(cause, place_of(*path))
-        for key in entry if isinstance(entry, dict) else ():
-            if self.model.declares(key) and key not in ("set", "about", *_TIMING_KEYS):
-                cause = f"new values go in 'set', as in set = {{ {key} = ... }}"
-                raise InputError(cause, place_of(*path, key))
+        if isinstance(entry, dict):
+            self._refuse_bare_values(entry, path)
         checked = validate(_Scenario, entry, *path)
-        timing = self.timing(checked, shared, path)
+        window = self.window(checked, shared, path)
         scenario = Scenario(name, checked.about)
         for target, given in checked.set.items():
             with located(place_of(*path, "set", target)):
                 is_array = len(self.model.require_assignable(target)) > 1
                 for change in _changes(given, is_array):
-                    self._add(scenario, target, change, timing, (*path, "set", target))
+                    self._add(scenario, target, change, window, (*path, "set", target))
         return scenario
 
-    def timing(
-        self, given: _Timing, inherited: dict[str, Expr], path: tuple[str, ...]
-    ) -> dict[str, Expr]:
-        timing = dict(inherited)
-        for key, value in zip(_TIMING_KEYS, (given.start, given.to, given.ramp), strict=True):
-            if value is not None:
-                with located(place_of(*path, key)):
-                    timing[key] = self._day(value)
-                    self._check_day(key, self._number(timing[key]))
-        first, last = self._number(timing.get("from", ZERO)), self._number(timing.get("to", NEVER))
+    def _refuse_bare_values(self, entry: Mapping[str, Any], path: tuple[str, ...]) -> None:
+        own = ("set", "about", *_TIMING_KEYS)
+        bare = [key for key in entry if self.model.declares(key) and key not in own]
+        if bare:
+            cause = f"new values go in 'set', as in set = {{ {bare[0]} = ... }}"
+            raise InputError(cause, place_of(*path, bare[0]))
+
+    def window(self, given: _Timing, inherited: _Window, path: tuple[str, ...]) -> _Window:
+        def read(key: str, value: Any, default: Expr | None) -> Expr | None:
+            if value is None:
+                return default
+            with located(place_of(*path, key)):
+                day = self._day(value)
+                self._check_day(key, self._number(day))
+            return day
+
+        window = _Window(
+            read("from", given.start, inherited.start),
+            read("to", given.to, inherited.stop),
+            read("ramp", given.ramp, inherited.ramp),
+        )
+        first, last = self._number(window.start or ZERO), self._number(window.stop or NEVER)
         if first is not None and last is not None and last <= first:
             cause = f"it ends on day {last:g}, which is not after its start on day {first:g}"
             raise InputError(cause, place_of(*path, "to"))
-        return timing
+        return window
 
     def _check_day(self, key: str, day: float | None) -> None:
         if day is not None and not day >= 0:
@@ -119,14 +138,14 @@ class _ScenarioReader:
         scenario: Scenario,
         target: str,
         given: Any,
-        inherited: dict[str, Expr],
+        inherited: _Window,
         path: tuple[str, ...],
     ) -> None:
         change = validate(_Change, given, *path)
         if (change.value is None) == (change.table is None):
             raise InputError("give one of 'value' and 'table'")
-        timing = self.timing(change, inherited, path)
-        stop = timing.get("to", NEVER)
+        window = self.window(change, inherited, path)
+        stop = window.stop or NEVER
         if change.table:
             if change.start is not None or change.ramp is not None:
                 raise InputError("a table has its own days, so it takes no 'from' or 'ramp'")
@@ -136,9 +155,9 @@ class _ScenarioReader:
                 points = [(d, row[name]) for d, row in zip(days, rows, strict=True) if name in row]
                 self._pieces(scenario, name).extend(_through(points, stop, change.steps))
             return
-        first, ramp = timing.get("from", ZERO), build("max", timing.get("ramp", ZERO), 0)
+        first, ramp = window.start or ZERO, build("max", window.ramp or ZERO, 0)
         for name, value in self._cells(target, change.value).items():
-            if not timing and not changes_over_time(value, self.model):
+            if window == _Window() and not changes_over_time(value, self.model):
                 if name in scenario.pieces:
                     raise InputError("every change after the first needs a 'from'")
                 scenario.outright[name] = value
@@ -236,6 +255,7 @@ def _changes(given: Any, is_array: bool) -> list[dict[str, Any]]:
 
 
 def _through(points: list[tuple[Expr, Expr]], stop: Expr, steps: bool) -> list[Piece]:
+    """The pieces that follow a table of days and values: in steps, or else in straight lines."""
     if steps:
         return [Piece(day, stop, value) for day, value in points]
     lines = [_line(*earlier, *later, stop) for earlier, later in pairwise(points)]

@@ -60,7 +60,8 @@ def changes_over_time(expr: Expr, model: ModelCore) -> bool:
 
 def read_day(given: Any, start: datetime.date | None) -> Expr:
     """A day written as a number, a date or an expression."""
-    if isinstance(given, str) and (match := _ISO_DATE.fullmatch(given)):
+    match = _ISO_DATE.fullmatch(given) if isinstance(given, str) else None
+    if match:
         try:
             given = datetime.date.fromisoformat(match[1])
         except ValueError as error:
@@ -95,8 +96,10 @@ def with_levers(model: ModelCore, table: Mapping[str, Any]) -> tuple[ModelCore, 
 
 
 def _texts(entry: Any, keys: bool = False) -> list[str]:
+    """Every string in a table's values, however deep, and with `keys` in its keys too."""
     if isinstance(entry, Mapping):
-        entry = [*(entry if keys else ()), *(item for key, item in entry.items() if key != "about")]
+        items = [item for key, item in entry.items() if key != "about"]
+        entry = [*entry, *items] if keys else items
     if isinstance(entry, list):
         return [text for item in entry for text in _texts(item, keys)]
     return [entry] if isinstance(entry, str) else []

@@ -29,7 +29,9 @@ def apply_changes(
     added = [name for name in new if name not in values]
     for factor in [*added, *(name for name in old.parameters if scaled_array(name))]:
         prefix = f"{scaled_array(factor)}["
-        for name in values if factor in added else changes:
+        # An earlier factor is already in every element that keeps its value.
+        unscaled = values if factor in added else changes
+        for name in unscaled:
             if name.startswith(prefix) and name not in exact:
                 value = new.get(name) or values[name]
                 new[name] = dataclasses.replace(value, expr=value.expr * sym(factor))

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..common.schema import plain
 from ..errors import InputError, located, unknown
+from ..expressions.graph import ZERO, Expr, const
 from .changes import apply_changes
 from .equations import ExpandedModel
 from .reader import read_structure
@@ -17,6 +18,7 @@ from .strata.files import inline_arrays
 from .strata.values import assigned, declared_names, require_scalable, select_values
 from .structure import Structure, Value
 
+# The cached properties that do not depend on the numbers of the inputs.
 _FROM_EQUATIONS = ("names", "scope", "_definitions", "derivatives", "initial")
 
 
@@ -37,6 +39,27 @@ class ModelCore(ExpandedModel):
             self.document = {**document, "name": self.structure.name}
             self.overrides, self.file = {}, file
             self.check()
+
+    @classmethod
+    def of_equations(
+        cls, equations: Mapping[str, Expr], parameters: Mapping[str, float]
+    ) -> ModelCore:
+        """A bare system to integrate, with no document. Its states start at 0, and are signed."""
+        model = cls.__new__(cls)
+        model.structure = Structure(
+            name="equations",
+            about="",
+            parameters={name: Value(const(number)) for name, number in parameters.items()},
+            states=dict.fromkeys(equations, Value(ZERO, signed=True)),
+            lets={},
+            flows={},
+            equations=equations,
+            events={},
+            presets={},
+            infected=None,
+        )
+        model.document, model.overrides, model.file = {}, {}, None
+        return model
 
     @property
     def name(self) -> str:
@@ -155,7 +178,8 @@ class ModelCore(ExpandedModel):
 
     def require_assignable(self, name: str) -> list[str]:
         """The elements that a name in `with_values` picks out."""
-        if array := scaled_array(name):
+        array = scaled_array(name)
+        if array:
             self.require_assignable(array)
             require_scalable(array, self.strata, self.values)
             return [name]
@@ -168,7 +192,8 @@ class ModelCore(ExpandedModel):
 
     def require_value(self, name: str) -> None:
         """Refuse a name that does not stand for one number. See `varying` for `scale(x)`."""
-        if name in self.values or (elements := self.require_assignable(name)) == [name]:
+        elements = [name] if name in self.values else self.require_assignable(name)
+        if elements == [name]:
             if name in self.strata.stages:
                 first = self.strata.stages[name][0]
                 raise InputError(f"{name!r} has stages and starts in the first; name {first!r}")

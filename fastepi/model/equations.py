@@ -9,13 +9,24 @@ from functools import cached_property
 from ..common.schema import place_of
 from ..errors import InputError, located
 from ..expressions.graph import TIME, ZERO, Expr, const, evaluate, replace, sym, symbols, walk
+from ..expressions.symbols import Generated, is_generated
 from ..expressions.text import to_text
 from .reader import in_order
 from .strata.dimensions import Strata, scaled_array, split_name
 from .strata.indexing import scalar
 from .strata.scope import Scope
 from .strata.values import declared_names
-from .structure import Structure, Value
+from .structure import Event, Flow, Structure, Value
+
+
+def add_flows(rates: Mapping[str, Expr], flows: Mapping[str, Flow]) -> dict[str, Expr]:
+    """Each state's rate, with the flows into it added and those out of it taken away, by name."""
+    summed = dict(rates)
+    for name, flow in flows.items():
+        for state, change in flow.changes.items():
+            amount = abs(change) * sym(name)
+            summed[state] = summed[state] + amount if change > 0 else summed[state] - amount
+    return summed
 
 
 class ExpandedModel:
@@ -56,6 +67,10 @@ class ExpandedModel:
         """The parameters and initial states given as plain numbers: all that a kernel reads."""
         return {name: v.expr.value for name, v in self.values.items() if v.expr.op == "const"}
 
+    def input_symbol(self, name: str) -> str:
+        """What a kernel calls an input: a state's own name stands for the state as it changes."""
+        return Generated.INITIAL.named(name) if name in self.structure.states else name
+
     @cached_property
     def _definitions(self) -> dict[Expr, Expr]:
         """Lets, flows and derived parameters, in terms of input parameters, states and t."""
@@ -72,19 +87,26 @@ class ExpandedModel:
     def _is_scalar(self, f: Expr) -> bool:
         if f.op != "sym":
             return f.op != "sum"
-        return f is TIME or f.value in self.names or f.value.startswith("#")
+        return f is TIME or f.value in self.names or is_generated(f.value)
 
     @cached_property
     def derivatives(self) -> dict[str, Expr]:
         """Each state's rate of change, expanded."""
         s = self.structure
-        rates = {name: s.equations.get(name, ZERO) for name in s.states}
-        for name, flow in s.flows.items():
-            for state, change in flow.changes.items():
-                amount = abs(change) * sym(name)
-                rates[state] = rates[state] + amount if change > 0 else rates[state] - amount
+        rates = add_flows({name: s.equations.get(name, ZERO) for name in s.states}, s.flows)
         expanded = replace(rates.values(), self._definitions, simplify=False)
         return dict(zip(rates, expanded, strict=True))
+
+    @cached_property
+    def expanded_events(self) -> list[Event]:
+        """The events in the order declared, with their times and new values expanded."""
+        return [
+            Event(
+                tuple(self.expand(*event.times)),
+                dict(zip(event.assignments, self.expand(*event.assignments.values()), strict=True)),
+            )
+            for event in self.structure.events.values()
+        ]
 
     @cached_property
     def initial(self) -> dict[str, Expr]:
@@ -115,11 +137,12 @@ class ExpandedModel:
 
     def check(self) -> None:
         s = self.structure
-        derived = {name: self._definitions[sym(name)] for name in s.parameters.keys() - self.inputs}
+        derived = {n: self._definitions[sym(n)] for n in s.parameters if n not in self.inputs}
+        # One walk finds whether any is at fault; only then is each one searched.
         if any(name == "t" or name in s.states for name in symbols(*derived.values())):
-            for name in (name for name in s.parameters if name in derived):
+            for name, expr in derived.items():
                 with located(place_of("parameters", name)):
-                    self.require_constant(derived[name], "a parameter, unlike a [let] name,")
+                    self.require_constant(expr, "a parameter, unlike a [let] name,")
         for name, event in s.events.items():
             for time in event.times:
                 with located(place_of("events", name, "at")):

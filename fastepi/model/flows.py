@@ -22,10 +22,12 @@ def read_flow(
         rate = scope.read(entry.rate)
     dims = scope.strata.ordered([*rate.dims, *(dim for end, _ in ends for dim in end.dims)])
     if entry.source and entry.target:
-        for dim in set(dims) - {*rate.dims, *ends[0][0].dims}:
+        source = ends[0][0]
+        extra = [dim for dim in dims if dim not in rate.dims and dim not in source.dims]
+        if extra:
             raise InputError(
-                f"{entry.target!r} ranges over {dim}, but neither {entry.source!r} nor the rate "
-                "does; pick one label, or multiply the rate by the share that goes to each"
+                f"{entry.target!r} ranges over {extra[0]}, but neither {entry.source!r} nor the "
+                "rate does; pick one label, or multiply the rate by the share that goes to each"
             )
     columns = [(end.spread(dims), change) for end, change in ends]
     rates, flows = rate.spread(dims), {}

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..expressions.derivatives import derivative
 from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols, total
 from .core import ModelCore
+from .equations import add_flows
 
 NO_INFECTION_FLOW = (
     "no flow is marked as a new infection; add infection = true to each one in the model, or name "
@@ -20,13 +21,17 @@ NO_INFECTION_FLOW = (
 )
 # States are probed at these sizes, so that a flow that starts at a threshold is seen.
 _PROBE_SIZES = np.array([1e-3, 1.0, 1e4, 1e9])
+_PROBE_TIMES = np.array([0.0, 10.5, 100.5, 1000.5])  # one for each size
+# Takes the place of an input that is 0 when a model is probed. Any value would do that is fit for
+# both a rate and a share, and is unlikely to cancel against another.
+STAND_IN_FOR_ZERO = 0.37
 
 
 def typical_values(model: ModelCore, filled: Collection[str] = ()) -> dict[str, float]:
     """Values a little off the model's own, so that nothing cancels; zeros stay unless `filled`."""
     nudges = np.random.default_rng(0).uniform(0.95, 0.99, len(model.inputs))
     return {
-        name: nudge * (value or (0.37 if name in filled else 0.0))
+        name: nudge * (value or (STAND_IN_FOR_ZERO if name in filled else 0.0))
         for (name, value), nudge in zip(model.inputs.items(), nudges, strict=True)
     }
 
@@ -41,14 +46,11 @@ class Infection:
         self.rates = dict(zip(marked, model.expand(*map(sym, marked)), strict=True))
         # What one unit of each infection flow adds to each state.
         self.changes: dict[str, dict[str, Expr]] = {state: {} for state in self.states}
-        rest = dict.fromkeys(self.states, ZERO)
-        for name, flow in structure.flows.items():
-            for state, change in flow.changes.items():
-                if flow.infection:
-                    self.changes[state][name] = const(change)
-                else:
-                    amount = abs(change) * sym(name)
-                    rest[state] = rest[state] + amount if change > 0 else rest[state] - amount
+        for name in marked:
+            for state, change in structure.flows[name].changes.items():
+                self.changes[state][name] = const(change)
+        others = {name: flow for name, flow in structure.flows.items() if not flow.infection}
+        rest = add_flows(dict.fromkeys(self.states, ZERO), others)
         for state, equation in structure.equations.items():
             used = [name for name in symbols(equation) if name in self.rates]
             self.changes[state] = {n: model.expand(derivative(equation, n))[0] for n in used}
@@ -94,6 +96,7 @@ class Infection:
         return infected
 
     def _healthy(self) -> Mask:
+        """As many states as can all be occupied without any infection following."""
         sizes, single = self.model.states, np.eye(len(self.states), dtype=bool)
         # Of two states that infect only together, the one that is drawn on or larger is healthy.
         order = sorted(
@@ -103,24 +106,30 @@ class Infection:
         values = self._probing_values()
         healthy = np.zeros(len(self.states), bool)
         first = order[: len(self.susceptible) or 1]
-        for group in (first, order[len(first) :]):
-            while group := [i for i in group if not healthy[i]]:
-                reached, infects = self._spread(healthy | single[group], values)
-                group = [i for i, bad in zip(group, infects, strict=True) if not bad]
-                if group:
-                    together, bad = self._spread(np.atleast_2d(reached[~infects].any(0)), values)
-                    healthy = reached[~infects][0] if bad[0] else together[0]
+        for candidates in (first, order[len(first) :]):
+            candidates = [i for i in candidates if not healthy[i]]
+            while candidates:
+                reached, infects = self._spread(healthy | single[candidates], values)
+                if infects.all():
+                    break
+                # Take all that are harmless alone, or only the first if they infect together.
+                harmless = reached[~infects]
+                together, unsafe = self._spread(np.atleast_2d(harmless.any(0)), values)
+                healthy = harmless[0] if unsafe[0] else together[0]
+                kept = zip(candidates, infects, strict=True)
+                candidates = [i for i, infectious in kept if not infectious and not healthy[i]]
         return healthy
 
     def _probing_values(self) -> dict[str, float]:
         """Zero rates are switched on, save those that would infect with nobody infected."""
         zeros = [n for n in self.model.structure.parameters if self.model.inputs.get(n) == 0]
-        naive = np.isin(self.states, self._roots)[None]
+        naive = np.isin(self.states, self._naive)[None]
 
         def spontaneous(filled: Collection[str]) -> bool:
             return bool(self._spread(naive, typical_values(self.model, filled))[1][0])
 
         def harmless(names: list[str]) -> list[str]:
+            """By bisection, since a large model may have many zeros and few that matter."""
             if not names or not spontaneous(names):
                 return names
             half = len(names) // 2
@@ -152,7 +161,7 @@ class Infection:
         while True:
             rows = np.vstack([present, np.zeros(len(self.states), bool)])
             point: dict[str, Any] = {s: rows[:, i, None] * sizes[i] for s, i in place.items()}
-            point["t"] = np.array([0.0, 10.5, 100.5, 1000.5])
+            point["t"] = _PROBE_TIMES
             reached, infects = present.copy(), np.zeros(len(present), bool)
             for name, raw in zip(names, evaluate(exprs, {**values, **point}), strict=True):
                 rate = np.broadcast_to(raw, (len(rows), len(_PROBE_SIZES)))
@@ -185,7 +194,7 @@ class Infection:
         return moves
 
     @cached_property
-    def _roots(self) -> list[str]:
+    def _naive(self) -> list[str]:
         """The susceptible states that do not merely follow from an earlier infection."""
         moves = self._moves(infections=True)
         reach = {state: _distances(moves, [state]) for state in self.susceptible}
@@ -202,7 +211,7 @@ class Infection:
 
     def before_infection(self, initial: Mapping[str, Expr]) -> dict[str, Expr]:
         """The initial state with the infected and the recovered susceptible again."""
-        roots = [root for root in self._roots if root not in self.infected]
+        roots = [root for root in self._naive if root not in self.infected]
         clean = _distances(self._moves(infections=False), roots)
         moves = self._moves(infections=True)
         distances = {root: _distances(moves, [root]) for root in roots}
@@ -220,6 +229,7 @@ class Infection:
 
 
 def _distances(moves: Mapping[str, set[str]], starts: Iterable[str]) -> dict[str, int]:
+    """The fewest moves from any of `starts` to each state that can be reached."""
     found = dict.fromkeys(starts, 0)
     queue = list(found)
     for state in queue:

@@ -78,8 +78,10 @@ class _StructureReader:
         if isinstance(source, list | dict):
             items = source.values() if isinstance(source, dict) else source
             return [name for item in items for name in self.uses(item)]
+        if not isinstance(source, str):
+            return []
         try:
-            expr = parse(source if isinstance(source, str) else 0)
+            expr = parse(source)
         except InputError:
             return []
         bases = (split_name(name)[0] for name in symbols(without_labels(expr, self.strata)))
@@ -93,9 +95,11 @@ class _StructureReader:
         uses = {name: self.uses(entry.value) for name, entry in file.parameters.items()}
         uses |= {name: self.uses(entry.value) for name, entry in file.let.items()}
         uses |= {name: self.uses(entry.rate) for name, entry in file.flows.items()}
-        changing = set(file.states)
-        while more := {n for n, used in uses.items() if not changing.isdisjoint(used)} - changing:
+        changing: set[str] = set()
+        more = set(file.states)
+        while more:
             changing |= more
+            more = {n for n, used in uses.items() if not changing.isdisjoint(used)} - changing
         self.strata = dataclasses.replace(self.strata, changing=frozenset(changing))
         needs = {
             n: [m for m in used if m in uses and m not in self.arrays] for n, used in uses.items()
@@ -106,17 +110,19 @@ class _StructureReader:
         """The elements of a parameter, a state or a let."""
         read = self.scope.read
         if isinstance(value, str) and name not in self.arrays:
-            field = read(value)
-            if field.dims and name in self.file.states:
+            array = read(value)
+            if array.dims and name in self.file.states:
                 raise InputError(
-                    f"its value ranges over {' and '.join(field.dims)}, but the state does not; "
-                    f'write {name} = {{ over = "{field.dims[0]}", value = ... }} or use sum()'
+                    f"its value ranges over {' and '.join(array.dims)}, but the state does not; "
+                    f'write {name} = {{ over = "{array.dims[0]}", value = ... }} or use sum()'
                 )
-            self.arrays |= {name: field.dims} if field.dims else {}
-            return dict(zip(self.strata.elements(name), field.over(field.dims), strict=True))
+            if array.dims:
+                self.arrays[name] = array.dims
+            return dict(zip(self.strata.elements(name), array.over(array.dims), strict=True))
         cells = spread(value, self.arrays.get(name, ()), self.strata, read)
         elements = dict(zip(self.strata.elements(name), cells, strict=True))
-        if missing := [element for element, cell in elements.items() if cell is None]:
+        missing = [element for element, cell in elements.items() if cell is None]
+        if missing:
             raise InputError(f"no value is given for {', '.join(missing[:8])}")
         return {element: cell for element, cell in elements.items() if cell is not None}
 
@@ -128,12 +134,14 @@ class _StructureReader:
         expr = parse(name)
         if expr.op != "sym":
             raise InputError(f"expected the name of a state, got {name!r}")
-        field = self.scope.read(name)
-        if field.cells.flat[0].value in self.substages:
+        array = self.scope.read(name)
+        if array.cells.flat[0].value in self.substages:
             raise InputError(f"name the whole of {base!r} here, not one of its stages")
-        return field
+        return array
 
-    def definitions(self, table: Mapping[str, Any], *path: str, within: Dims = ()) -> list[Any]:
+    def definitions(
+        self, table: Mapping[str, Any], *path: str, within: Dims = ()
+    ) -> list[dict[str, Expr]]:
         """For each element of `within`, the expression that `table` gives each state."""
         count = math.prod(self.strata.shape(within))
         found: list[dict[str, Expr]] = [{} for _ in range(count)]
@@ -180,14 +188,14 @@ class _StructureReader:
                 parts[name] = (
                     self.flows(name) if table == "flows" else self.cells(name, entry.value)
                 )
-                if sum(map(len, parts.values()) if name in self.arrays else ()) > limits.ELEMENTS:
+                if name in self.arrays and sum(map(len, parts.values())) > limits.ELEMENTS:
                     raise InputError(
                         f"a model's arrays may hold {limits.ELEMENTS:,} elements in all"
                     )
         (equations,) = self.definitions(file.equations, "equations")
         with located("infected"):
-            fields = [self.states_in(name) for name in file.infected or ()]
-            infected = tuple(cell.value for field in fields for cell in field.over(field.dims))
+            arrays = [self.states_in(name) for name in file.infected or ()]
+            infected = tuple(cell.value for array in arrays for cell in array.over(array.dims))
         for name in file.show or ():
             if name not in self.tables:
                 raise InputError(unknown("name", name, self.tables), "show")
@@ -235,13 +243,15 @@ def _values(
 
 
 def _check_equations(whole: Structure) -> None:
-    for state in whole.equations.keys() & whole.strata.stages.keys():
+    staged = [state for state in whole.equations if state in whole.strata.stages]
+    if staged:
         cause = "a state with stages is changed by [flows], not by an equation"
-        raise InputError(cause, place_of("equations", split_name(state)[0]))
+        raise InputError(cause, place_of("equations", split_name(staged[0])[0]))
     for name, flow in whole.flows.items():
-        for state in flow.changes.keys() & whole.equations.keys():
+        written = [state for state in flow.changes if state in whole.equations]
+        if written:
             raise InputError(
-                f"{state!r} has its derivative written out in [equations], so no flow can also "
-                "change it; use one or the other",
+                f"{written[0]!r} has its derivative written out in [equations], so no flow can "
+                "also change it; use one or the other",
                 place_of("flows", split_name(name)[0]),
             )

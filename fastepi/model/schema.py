@@ -29,12 +29,6 @@ def _unread(entry: Any) -> None:
 Over = Annotated[list[str], BeforeValidator(_listed)]
 
 
-class ValueEntry(Schema):
-    value: Formula
-    about: str = ""
-    mark: Mark | None = None
-
-
 class ArrayEntry(Schema):
     value: Any  # checked against its dimensions when read
     # Reading a file puts its `value` in the place of these two.

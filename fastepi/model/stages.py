@@ -34,7 +34,9 @@ def split_stages(whole: Structure, any_stage: Collection[str]) -> Structure:
     }
     sums = {name: total(map(sym, parts)) for name, parts in stages.items()}
     flows, flow_sums = _flows(whole, any_stage)
-    infected = whole.infected and tuple(p for s in whole.infected for p in stages.get(s, (s,)))
+    infected = whole.infected
+    if infected:
+        infected = tuple(part for state in infected for part in stages.get(state, (state,)))
     return dataclasses.replace(
         whole,
         states=states,
@@ -110,13 +112,14 @@ def _divided(rate: Expr, state: str, definitions: Mapping[str, Expr]) -> Expr | 
 
 
 def _quotient(f: Expr, parts: list[Expr | None]) -> Expr | None:
+    """`f` over a state, given each argument over it; None wherever the state is no factor."""
     if f.op in ("mul", "div") and parts[0] is not None:
         return build(f.op, parts[0], f.args[1])
     if f.op == "mul" and parts[1] is not None:
         return f.args[0] * parts[1]
-    known = [part for part in parts[f.op == "where" :] if part is not None]
-    if f.op == "where" and len(known) == 2:
-        return where(f.args[0], *known)
+    if f.op == "where" and parts[1] is not None and parts[2] is not None:
+        return where(f.args[0], parts[1], parts[2])
+    known = [part for part in parts if part is not None]
     if f.op in ("add", "sub", "neg") and len(known) == len(parts):
         return build(f.op, *known)
     return None

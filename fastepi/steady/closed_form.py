@@ -10,9 +10,8 @@ import numpy as np
 
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ONE, ZERO, Expr, build, evaluate, substitute, symbols, total, walk
+from .elimination import Matrix, gauss_jordan
 from .next_generation import NextGeneration
-
-Matrix = list[list[Expr]]
 
 _MOST_STATES, _MOST_ITERATED_STATES = 40, 200
 # Beyond this many terms, writing out and compiling costs more than it saves.
@@ -44,21 +43,22 @@ def closed_form(
     """
     if len(generation.states) > (_MOST_ITERATED_STATES if iterated else _MOST_STATES):
         return None
-    positive: list[Expr] = []
     inputs = generation.inputs
     if fixed is None:
         fixed = {n: 0.0 for n, x in inputs.values.items() if x == 0 and n not in inputs.varied}
-    state = generation.at or _disease_free(generation, fixed, positive)
-    if state is None:
+    disease_free = (generation.at, []) if generation.at else _disease_free(generation, fixed)
+    if disease_free is None:
         return None
+    state, state_pivots = disease_free
     infected, size = generation.infected, len(generation.infected)
     empty = {name: ZERO for name in generation.states if state.get(name, ZERO) is ZERO}
     rates = substitute([*generation.new, *generation.removal], fixed)
     slopes = [substitute(row, empty) for row in jacobian(rates, infected)]
     unit = [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
-    new, stays = slopes[:size], _eliminate(slopes[size:], unit, positive)
-    if stays is None:
+    inverse = gauss_jordan(slopes[size:], unit, _MOST_TERMS)
+    if inverse is None:
         return None
+    new, (stays, pivots) = slopes[:size], inverse
     sparse = [[(k, f) for k, f in enumerate(row) if f is not ZERO] for row in new]
     widths = [sum(stay is not ZERO for stay in row) for row in stays]
     if sum(widths[k] for row in sparse for k, _ in row) > _MOST_TERMS:
@@ -85,7 +85,7 @@ def closed_form(
     return ClosedForm(
         substitute([number], state)[0],
         state,
-        positive=substitute(dict.fromkeys(positive), state),
+        positive=substitute(dict.fromkeys([*state_pivots, *pivots]), state),
         nonnegative=substitute(dict.fromkeys(entries + held), state),
         zero=substitute(dict.fromkeys(arrivals), state),
         new=new,
@@ -97,19 +97,19 @@ def closed_form(
 
 
 def cycles(links: np.ndarray) -> list[list[int]]:
-    """The sets of indices that all lead to one another."""
+    """The sets of indices that all lead to one another: the strongly connected components."""
     reach = links.astype(bool)
     for _ in range(len(links).bit_length()):
-        reach = reach | (reach * 1.0 @ reach > 0)
+        reach = reach | (reach.astype(float) @ reach > 0)  # paths of up to twice the length
     mutual = reach & reach.T
     groups = dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in mutual)
     return [list(group) for group in groups if group]
 
 
 def _disease_free(
-    generation: NextGeneration, fixed: Mapping[str, float], pivots: list[Expr]
-) -> dict[str, Expr] | None:
-    """Only where the uninfected states follow linear equations."""
+    generation: NextGeneration, fixed: Mapping[str, float]
+) -> tuple[dict[str, Expr], list[Expr]] | None:
+    """The state and the pivots behind it; only where the uninfected follow linear equations."""
     healthy = generation.healthy
     residuals = substitute(healthy.residuals, fixed)
     slopes = jacobian(residuals, healthy.states)
@@ -118,32 +118,11 @@ def _disease_free(
     inflows = substitute(residuals, dict.fromkeys(healthy.states, ZERO))
     order = [*healthy.free, *healthy.pivots]
     matrix = [[-slopes[i][j] for j in order] for i in order]
-    solution = _eliminate(matrix, [[inflows[i]] for i in order], pivots)
-    if solution is None:
+    solved = gauss_jordan(matrix, [[inflows[i]] for i in order], _MOST_TERMS)
+    if solved is None:
         return None
-    return {healthy.states[i]: row[0] for i, row in zip(order, solution, strict=True)}
-
-
-def _eliminate(matrix: Matrix, sides: Matrix, pivots: list[Expr]) -> Matrix | None:
-    """Gauss-Jordan in the given order, which is safe for compartments that all drain."""
-    rows = [[*row, *side] for row, side in zip(matrix, sides, strict=True)]
-    terms = 0
-    for k in range(len(rows)):
-        pivot = rows[k][k]
-        if pivot is ZERO:
-            return None
-        pivots.append(pivot)
-        used = [j for j, entry in enumerate(rows[k]) if entry is not ZERO]
-        for j in used:
-            rows[k][j] /= pivot
-        for i, row in enumerate(rows):
-            if i != k and row[k] is not ZERO:
-                factor, terms = row[k], terms + len(used)
-                for j in used:
-                    row[j] -= factor * rows[k][j]
-        if terms > _MOST_TERMS:
-            return None
-    return [row[len(rows) :] for row in rows]
+    solution, pivots = solved
+    return {healthy.states[i]: row[0] for i, row in zip(order, solution, strict=True)}, pivots
 
 
 def _has_rank_one(matrix: Matrix) -> bool:
@@ -156,4 +135,5 @@ def _has_rank_one(matrix: Matrix) -> bool:
     rng = np.random.default_rng(0)
     values = {name: rng.uniform(0.1, 0.9) for name in symbols(*entries)}
     numbers = np.reshape(evaluate(entries, values), (len(matrix), -1))
-    return bool(np.allclose(numbers * numbers[0, 0], np.outer(numbers[:, 0], numbers[0]), 1e-12, 0))
+    if_rank_one = np.outer(numbers[:, 0], numbers[0])
+    return bool(np.allclose(numbers * numbers[0, 0], if_rank_one, rtol=1e-12, atol=0))

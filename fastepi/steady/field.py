@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Array
 from ..compiler.function import CompiledFunction
-from ..compiler.reducers import initial_input
 from ..expressions.derivatives import directional, jacobian
-from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, sym, symbols, walk
+from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, symbols, walk
+from ..expressions.hoisting import partition
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 
 # Beyond this many unknowns, writing out a Jacobian costs more than compiling it saves.
 COMPILED_UNKNOWNS = 32
 _DOUBLES_AT_ONCE = 10_000_000
+
+# The values that all members share, and the nodes that are left to evaluate.
+_Plan = tuple[dict[Expr, float], list[Expr]]
 
 
 class Inputs:
@@ -29,13 +33,10 @@ class Inputs:
 
     def __init__(self, model: ModelCore, varied: Sequence[str] = ()) -> None:
         self.model, self.names = model, list(varied)
-        self.varied = [self.symbol(name) for name in varied]
-        self.values = {self.symbol(name): value for name, value in model.inputs.items()}
-        self._plans: dict[Any, tuple[dict[Expr, Any], list[Expr]]] = {}
+        self.varied = [model.input_symbol(name) for name in varied]
+        self.values = {model.input_symbol(name): value for name, value in model.inputs.items()}
+        self._plans: dict[tuple[tuple[Expr, ...], tuple[str, ...]], _Plan] = {}
         self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
-
-    def symbol(self, name: str) -> str:
-        return str(initial_input(name).value) if name in self.model.structure.states else name
 
     def table(self, names: Sequence[str], rows: Array) -> Array:
         """Members x `names`."""
@@ -52,7 +53,7 @@ class Inputs:
         """Members x `exprs`."""
         given = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True)) | dict(more or {})
         shared, steps = self._plan(tuple(exprs), tuple(given))
-        done = dict(shared)
+        done: dict[Expr, Any] = dict(shared)
         with np.errstate(all="ignore"):
             for f in steps:
                 operands = (done[arg] for arg in f.args)
@@ -62,16 +63,12 @@ class Inputs:
             table[:, column] = done[expr]
         return table
 
-    def _plan(
-        self, exprs: tuple[Expr, ...], given: tuple[str, ...]
-    ) -> tuple[dict[Expr, Any], list[Expr]]:
-        """The values that all members share, and the nodes left; kept, since batches repeat."""
+    def _plan(self, exprs: tuple[Expr, ...], given: tuple[str, ...]) -> _Plan:
+        """Kept, since every batch asks for the same."""
         if (exprs, given) not in self._plans:
-            varying = depending_on(exprs, given)
-            nodes = walk(exprs, stop=lambda f: f not in varying)
-            shared = [f for f in nodes if f not in varying]
+            shared, steps = partition(exprs, depending_on(exprs, given).__contains__)
             values = dict(zip(shared, evaluate(shared, self.values), strict=True))
-            self._plans[exprs, given] = values, [f for f in nodes if f in varying]
+            self._plans[exprs, given] = values, steps
         return self._plans[exprs, given]
 
 
@@ -103,7 +100,8 @@ class VectorField:
 
     @cached_property
     def _along(self) -> tuple[list[Expr], int]:
-        direction = {name: sym(f"#along:{name}") for name in self.unknowns}
+        """`exprs` and their slopes along a direction; and the doubles that a member needs."""
+        direction = {name: Generated.ALONG.symbol(name) for name in self.unknowns}
         exprs = [*self.exprs, *directional(self.exprs, direction)]
         return exprs, len(walk(exprs)) * max(len(self.unknowns), 1)
 
@@ -117,15 +115,15 @@ class VectorField:
             return results[:, :size], slopes
         exprs, doubles = self._along
         values = np.empty((count, size))
-        unit = {f"#along:{n}": row for n, row in zip(self.unknowns, np.eye(width), strict=True)}
+        unit = dict(zip(map(Generated.ALONG.named, self.unknowns), np.eye(width), strict=True))
         step = max(1, _DOUBLES_AT_ONCE // max(doubles, 1))
         for first in range(0, count, step):
             part = slice(first, first + step)
             columns = np.hstack([rows[part], points[part]]).T[:, :, None]
             given = dict(zip([*self.inputs.varied, *self.names], columns, strict=True))
-            results_ = evaluate(exprs, self.inputs.values | unit | given)
+            found = evaluate(exprs, self.inputs.values | unit | given)
             for i in range(size):
-                values[part, i : i + 1], slopes[part, i] = results_[i], results_[size + i]
+                values[part, i : i + 1], slopes[part, i] = found[i], found[size + i]
         return values, slopes
 
 

@@ -13,58 +13,57 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastepi_kernels.abi import Frame
-
 from ..common.arrays import Array
-from ..compiler.cache import Kernel, load_kernel
+from ..compiler.cache import BoundKernel, Kernel, load_kernel
 from ..compiler.lowering import lower
 from ..expressions.corners import guards
 from ..expressions.derivatives import jacobian
-from ..expressions.graph import ZERO, Expr, substitute, sym, total
+from ..expressions.graph import Expr, substitute, sym, total
 from ..expressions.hoisting import invariants
+from ..expressions.symbols import Generated
+from .elimination import Matrix, sparse_solve
 from .next_generation import NextGeneration
 from .system import SteadySystem
 
 _MOST_ROOTS = 8
 # The scan starts at this share of the population a day.
 _SMALLEST_FORCE = 1e-13
+# The first guess has this many times more infected than that force. From so far above, Newton's
+# steps act as power iterations, and find the mix of infected states that the force sustains.
+_FIRST_EXCESS = 1e5
 
 
 class ForceScan:
+    """Not `usable` if the equations at a held force have a 0 on the diagonal.
+
+    A member whose pivots turn out poor fails its scan, and is searched another way.
+    """
+
     def __init__(self, system: SteadySystem, generation: NextGeneration) -> None:
-        infection, force = generation.infection, sym("#force")
+        infection, force = generation.infection, Generated.FORCE.symbol()
         self._healthy = {
-            f"#healthy:{state}": i
+            Generated.HEALTHY.named(state): i
             for i, state in enumerate(system.states)
             if state not in generation.infected
         }
         held = {system.states[i]: sym(name) for name, i in self._healthy.items()}
-        (burden,) = substitute([total(generation.new)], held)
-        rates = [
-            infection.rest[state]
-            + force
-            / burden
-            * total(c * infection.rates[n] for n, c in infection.changes[state].items())
-            for state in system.states
-        ]
+        (incidence,) = substitute([total(generation.new)], held)  # z
+        rates = []
+        for state in system.states:
+            flows = total(c * infection.rates[n] for n, c in infection.changes[state].items())
+            rates.append(infection.rest[state] + force / incidence * flows)
         residuals = system.constrained(generation.frozen(rates))
         names, size = [*system.states, force.value], len(system.states)
-        watched = [burden / force, *guards(generation.frozen(system.rates), system.states)]
+        watched = [incidence / force, *guards(generation.frozen(system.rates), system.states)]
         exprs = [*residuals, *watched]
         rows = [[*row, value] for row, value in zip(jacobian(exprs, names), exprs, strict=True)]
-        solved = _solved(rows[:size], system.pivots)
+        solved = sparse_solve(rows[:size], last=system.pivots)
         self.usable, self._guards, self._inputs = (
             solved is not None,
             len(watched) - 1,
             system.inputs,
         )
-        drift, change = ([row[k] for row in solved or []] for k in (0, 1))
-        self._outputs = [*change, *(-d for d in drift)]
-        for *slopes, by_force, value in rows[size:] if solved else []:
-            self._outputs += [
-                value - total(a * b for a, b in zip(slopes, change, strict=True)),
-                by_force - total(a * b for a, b in zip(slopes, drift, strict=True)),
-            ]
+        self._outputs = _newton_outputs(solved, rows[size:]) if solved else []
         self._names, self._held = names, invariants(self._outputs, names)
         self._signed, self._infected = system.signed, np.isin(system.states, generation.infected)
 
@@ -82,54 +81,32 @@ class ForceScan:
 
         kernel, (count, size) = self._kernel, healthy.shape
         point, results = np.zeros(size + 1 + len(self._held)), np.zeros(len(self._outputs))
-        workspace, frame = kernel.workspace(), np.zeros(len(Frame), np.int64)
-        frame[[Frame.WORKSPACE, Frame.ROWS, Frame.RESULTS, Frame.MEMBERS]] = (
-            workspace.ctypes.data, point.ctypes.data, results.ctypes.data, 1,
-        )  # fmt: skip
-        work = (kernel.address, frame.ctypes.data, point, results, self._signed)
+        bound = BoundKernel(kernel, point, results)
+        curve = (*bound.addresses, point, results, self._signed)
         nodes = np.zeros(node_shape(size, self._guards))
         population = np.abs(healthy).sum(1, keepdims=True)
-        # From far more infection than the force sustains, Newton's steps are power iterations.
-        starts = np.where(self._infected, 1e5 * _SMALLEST_FORCE * population, healthy)
+        starts = np.where(self._infected, _FIRST_EXCESS * _SMALLEST_FORCE * population, healthy)
         with np.errstate(all="ignore"):
             spans = np.log(population * [_SMALLEST_FORCE, 1.0])
         roots, counts = np.full((count, _MOST_ROOTS, size), np.nan), np.zeros(count, np.int64)
         state = {name: healthy[:, i] for name, i in self._healthy.items()}
         held = self._inputs.evaluate(self._held, rows, state)
-        scan(work, nodes, held, starts, spans, roots, counts)
+        scan(curve, nodes, held, starts, spans, roots, counts)
         roots[counts < 0] = np.nan
         return roots[:, : counts.max(initial=0)], counts < 0
 
 
-def _solved(rows: list[list[Expr]], last: list[int]) -> list[list[Expr]] | None:
-    """Sparse elimination of an augmented matrix, written out so that it compiles with the rates.
+def _newton_outputs(solved: Matrix, watched: Matrix) -> list[Expr]:
+    """Newton's correction and dx/ds; then each watched function after it, and its slope by s.
 
-    Pivots are on the diagonal, which suits compartments that drain; a member for which they do not
-    fails its scan and is searched another way. None if the diagonal has a gap.
+    A row of `solved` is the inverse Jacobian times the residuals' slope by s, and times their
+    value. A row of `watched` is a function's slopes by the states and by s, and its value.
     """
-    size, order = len(rows), list[int]()
-    left = list(range(size))
-
-    def cost(k: int) -> tuple[bool, bool, int]:
-        across, down = (sum(x is not ZERO for x in line) - 1 for line in (
-            [rows[k][j] for j in left], [rows[i][k] for i in left]
-        ))  # fmt: skip
-        return rows[k][k] is ZERO, k in last, across * down
-
-    while left:
-        k = min(left, key=cost)
-        if rows[k][k] is ZERO:
-            return None
-        left.remove(k)
-        order.append(k)
-        inverse = 1 / rows[k][k]
-        rows[k] = [entry * inverse for entry in rows[k]]
-        for i in left:
-            rows[i] = [a - rows[i][k] * b for a, b in zip(rows[i], rows[k], strict=True)]
-    solved: dict[int, list[Expr]] = {}
-    for k in reversed(order):
-        solved[k] = [
-            side - total(rows[k][j] * known[c] for j, known in solved.items())
-            for c, side in enumerate(rows[k][size:])
+    drift, correction = [row[0] for row in solved], [row[1] for row in solved]
+    outputs = [*correction, *(-d for d in drift)]
+    for *slopes, by_force, value in watched:
+        outputs += [
+            value - total(a * b for a, b in zip(slopes, correction, strict=True)),
+            by_force - total(a * b for a, b in zip(slopes, drift, strict=True)),
         ]
-    return [solved[k] for k in range(size)]
+    return outputs

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...compiler.function import CompiledFunction
 from ...compiler.timing import MIDDLE, analyse_timing
-from ...expressions.derivatives import _rule
+from ...expressions.gradient import pullback
 from ...expressions.graph import (
     COMPARISONS,
     ONE,
-    TIME,
     ZERO,
     Expr,
-    build,
+    const,
     depending_on,
     evaluate,
     replace,
@@ -25,39 +23,16 @@ from ...expressions.graph import (
     sym,
     total,
     walk,
-    where,
 )
+from ...expressions.symbols import Generated
+from ...model.events import jump
+from ...model.structure import Event
 from .problem import ControlProblem
 
-_BRANCHING = ("where", "min", "max")
 _MOST_LIFTED = 100
 
 
-def pullback(roots: Sequence[Expr], weights: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
-    """The derivatives of sum(weight * root) by each name, at a few times the cost of `roots`."""
-    order, moving = walk(roots), depending_on(roots, names)
-    # A branch that is not taken may be undefined, and 0 * NaN must not spoil the sum.
-    branched = set(walk(arg for f in order if f.op in _BRANCHING for arg in f.args))
-    parts: dict[Expr, list[Expr]] = defaultdict(list)
-    for root, weight in zip(roots, weights, strict=True):
-        parts[root].append(weight)
-    for f in reversed(order):
-        if f not in moving or not f.args or (weight := total(parts[f])) is ZERO:
-            continue
-        for i, arg in enumerate(f.args):
-            if arg not in moving:
-                continue
-            if f.op == "dot":
-                share = weight * f.args[i - len(f.args) // 2]
-            else:
-                share = _rule(f, [weight if j == i else ZERO for j in range(len(f.args))])
-            if f in branched and f.op not in ("add", "sub", "neg") and share is not ZERO:
-                share = where(build("eq", weight, 0), 0, share)
-            parts[arg].append(share)
-    return [total(parts[sym(name)]) for name in names]
-
-
-def lift(roots: Sequence[Expr]) -> tuple[dict[Expr, Expr], dict[str, float]]:
+def lift_numbers(roots: Sequence[Expr]) -> tuple[dict[Expr, Expr], dict[str, float]]:
     """Symbols for the numbers in `roots`, and their values, so that new values need no compiling.
 
     Exponents stay, since they decide how a power is computed; so do a large model's many numbers.
@@ -67,7 +42,7 @@ def lift(roots: Sequence[Expr]) -> tuple[dict[Expr, Expr], dict[str, float]]:
     numbers = [f for f in order if f.op == "const" and f not in kept and np.isfinite(f.value)]
     if len(numbers) > _MOST_LIFTED:
         return {}, {}
-    symbols = {f: sym(f"#number:{i}") for i, f in enumerate(numbers)}
+    symbols = {f: Generated.NUMBER.symbol(i) for i, f in enumerate(numbers)}
     return symbols, {symbol.value: f.value for f, symbol in symbols.items()}
 
 
@@ -94,19 +69,21 @@ class ControlEquations:
         stateful = depending_on(self.rates, self.states)
         self.has_thresholds = any(f.op in (*COMPARISONS, "floor") for f in stateful)
 
-        jump, self.event_days = self._events(problem)
+        events = [self._with_numbers(event, model.inputs) for event in model.expanded_events]
+        self.event_days = [time.value for event in events for time in event.times]
+        jumped = jump(self.states, events)
         self.stops = [*map(float, evaluate(timing.stops, {})), *self.event_days]
-        at_end = dict(zip(self.states, substitute(jump, {"t": problem.days}), strict=True))
+        at_end = dict(zip(self.states, substitute(jumped, {"t": problem.days}), strict=True))
         ends = self.bound([term.expr for term in problem.terms if term.terminal])
         self.terminals = substitute(ends, {**at_end, "t": problem.days})
 
         self.inputs = [*changing, "t", MIDDLE.value]
-        self.costates = [f"#costate:{i}" for i in range(len(self.rates))]
+        self.costates = [Generated.COSTATE.named(i) for i in range(len(self.rates))]
         weights, both = [*map(sym, self.costates)], [*self.inputs, *self.costates]
         parts = [self.rates, pullback(self.rates, weights, changing)]
         if self.event_days:
-            parts += [jump, pullback(jump, weights[:-1], self.states)]
-        symbols, self.constants = lift([expr for part in parts for expr in part])
+            parts += [jumped, pullback(jumped, weights[:-1], self.states)]
+        symbols, self.constants = lift_numbers([expr for part in parts for expr in part])
         self.functions = [
             CompiledFunction(replace(part, symbols, simplify=False), [*both, *self.constants])
             for part in parts
@@ -117,7 +94,7 @@ class ControlEquations:
             self.ending = CompiledFunction([terminal, *slopes], self.states)
 
     def call(self, function: int, points: ArrayLike) -> NDArray[np.float64]:
-        """`points` hold the inputs and then the costates."""
+        """`function` is numbered as in `adjoint`. `points` hold the inputs, then the costates."""
         given = np.asarray(points, float)
         constants = np.broadcast_to(
             [*self.constants.values()], (*given.shape[:-1], len(self.constants))
@@ -125,17 +102,10 @@ class ControlEquations:
         return self.functions[function](np.concatenate([given, constants], axis=-1))
 
     def bound(self, exprs: Sequence[Expr]) -> list[Expr]:
+        """`exprs` with the value of every parameter but the controls written in."""
         return substitute(exprs, self._numbers)
 
-    def _events(self, problem: ControlProblem) -> tuple[list[Expr], list[float]]:
-        """The states after whichever events fall at t, and the days of all events."""
-        model, days = problem.model, []
-        current = {state: sym(state) for state in self.states}
-        for event in model.structure.events.values():
-            own = [float(day) for day in evaluate(model.expand(*event.times), model.inputs)]
-            now = total(build("eq", TIME, day) for day in own) > 0
-            values = substitute(self.bound(model.expand(*event.assignments.values())), current)
-            for state, value in zip(event.assignments, values, strict=True):
-                current[state] = where(now, value, current[state])
-            days += own
-        return list(current.values()), days
+    def _with_numbers(self, event: Event, inputs: Mapping[str, float]) -> Event:
+        days = tuple(map(const, evaluate(event.times, inputs)))
+        values = self.bound(list(event.assignments.values()))
+        return Event(days, dict(zip(event.assignments, values, strict=True)))

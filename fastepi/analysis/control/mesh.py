@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from .problem import ControlProblem
 
 _FEWEST_CELLS, _MOST_CELLS = 200, 1000
+_SLIVER = 1e-9  # of the run
 _NONE = np.empty(0)
 
 
@@ -33,11 +34,12 @@ class Mesh:
         exact = np.unique([0.0, problem.days, *(day for day in stops if 0 < day < problem.days)])
         loose = np.unique(np.concatenate([*knots, grid]))
         # A knot that differs from a stop only by rounding would leave a sliver of a cell.
-        slack = 1e-9 * problem.days
+        slack = _SLIVER * problem.days
         loose = loose[np.diff(loose, prepend=-np.inf) > slack]
         apart = np.searchsorted(exact, loose - slack) == np.searchsorted(exact, loose + slack)
         self.nodes = np.union1d(exact, loose[apart])
         self.lengths, self.middles = np.diff(self.nodes), (self.nodes[1:] + self.nodes[:-1]) / 2
+        # Cells x controls: the number of the unknown, or -1 outside the control's window.
         self.owner = np.full((len(self.lengths), len(knots)), -1)
         self.size = 0
         for j, own in enumerate(knots):
@@ -94,5 +96,6 @@ class Mesh:
         return np.where(self.free, self.low * (1 - share) + self.high * share, self.usual)
 
     def taken_from(self, other: Mesh, unknowns: Array) -> Array:
+        """The unknowns on this mesh that best match `unknowns` on another."""
         cells = np.searchsorted(other.nodes, self.middles) - 1
         return np.clip(self.average(unknowns[other.owner][cells]), 0, 1)

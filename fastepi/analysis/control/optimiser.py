@@ -21,13 +21,27 @@ from .shooting import Shooter, Shot
 
 Progress = Callable[[str, int, int], None]
 
+# Constant controls: a grid for one or two; for more, equal levels and some random ones.
+_GRID_LEVELS = {1: 17, 2: 7}
+_EQUAL_LEVELS, _RANDOM_CONSTANTS = 9, 24
+_SCALE_FLOOR = 1e-3  # of the best constant's cost
+# Exploring each start, on a coarse mesh.
 _COARSE_PARTS = 48
+_RANDOM_PARTS = 8  # a random start has this many levels in turn
 _SEARCH_RTOL = 1e-6
-_MOST_ROUNDS = 24
+_SEARCH_ROUNDS, _SEARCH_ITERATIONS = 4, 30
+_SEARCH_FTOL, _SEARCH_GAIN = 1e-7, 1e-4  # what an iteration, and a round, must gain, of the cost
+# Refining the best.
+_FINAL_RTOL, _FINAL_FTOL = 1e-8, 1e-13
+_RTOL_IN_TOLERANCES = 1e-3
+_FIRST_ITERATIONS, _MORE_ITERATIONS = 60, 40  # in the first round, and added in each later one
+_MOST_ROUNDS, _MOST_IDLE_ROUNDS = 24, 3
+_GAP_SHRINKS = 0.7  # a round that leaves less of the gap than this is not idle
 _MOST_CELLS = 4000  # a finer mesh is not refined again
 _MOST_STEPS = 3_000_000  # of integration, after which no new round starts
-_LEAST_STIFFNESS = 0.1  # as a share of the average, since H's own curvature may be 0
 _MARGIN = 10  # the search aims this far below the tolerance
+_LEAST_STIFFNESS = 0.1  # as a share of the average, since H's own curvature may be 0
+_INFINITE_SLOPE = 1e3  # times the steepest finite one
 
 
 @dataclass(frozen=True)
@@ -60,26 +74,36 @@ class Optimiser:
         problem, shooter = self._problem, self._shooter
         flat = Mesh.even(problem, 1, self._stops)
         constant = self._best_constant(flat)
-        coarse = Mesh.even(problem, min(problem.intervals or 10**9, _COARSE_PARTS), self._stops)
+        parts = min(problem.intervals or _COARSE_PARTS, _COARSE_PARTS)
+        coarse = Mesh.even(problem, parts, self._stops)
         found = []
         for number, start in enumerate(self._starts(coarse, coarse.taken_from(flat, constant))):
             self._progress("searches", number, problem.starts + 1)
             found.append(self._explore(coarse, start))
         self._progress("searches", problem.starts, problem.starts + 1)
         mesh = Mesh.usual_for(problem, self._stops)
-        shooter.rtol = min(1e-8, problem.tolerance * 1e-3, problem.study.solver.rtol)
+        shooter.rtol = min(
+            _FINAL_RTOL, problem.tolerance * _RTOL_IN_TOLERANCES, problem.study.solver.rtol
+        )
         shooter.use(mesh)
-        options = [mesh.taken_from(coarse, min(found, key=lambda pair: pair[0])[1])]
-        options.append(mesh.taken_from(flat, constant))
-        costs = [self._cost(option) for option in options]
-        unknowns, cost, gaps = self._refine(options[int(np.argmin(costs))])
+        _, best = min(found, key=lambda pair: pair[0])
+        explored, level = mesh.taken_from(coarse, best), mesh.taken_from(flat, constant)
+        explored_cost, constant_cost = self._cost(explored), self._cost(level)
+        unknowns, cost, gaps = self._refine(explored if explored_cost <= constant_cost else level)
         path, error = shooter.path(), self._gradient_error(unknowns)
         self._progress("searches", problem.starts + 1, problem.starts + 1)
         return Optimum(
-            shooter.mesh, shooter.mesh.controls(unknowns), cost, self._scale(cost), gaps, path,
-            flat.low + (flat.high - flat.low) * constant, costs[1], [pair[0] for pair in found],
-            error,
-        )  # fmt: skip
+            mesh=shooter.mesh,
+            controls=shooter.mesh.controls(unknowns),
+            cost=cost,
+            scale=self._scale(cost),
+            gaps=gaps,
+            path=path,
+            constant=flat.low + (flat.high - flat.low) * constant,
+            constant_cost=constant_cost,
+            start_costs=[start_cost for start_cost, _ in found],
+            gradient_error=error,
+        )
 
     def _cost(self, unknowns: Array) -> float:
         return self._shooter.cost(self._shooter.mesh.controls(unknowns))
@@ -89,7 +113,7 @@ class Optimiser:
         # A cost such as sqrt(u) is infinitely steep at 0.
         slope = mesh.gather(self._shooter.gradient() * (mesh.high - mesh.low))
         finite = np.abs(slope[np.isfinite(slope)])
-        steep = 1e3 * max(finite.max(initial=0.0), self._floor)
+        steep = _INFINITE_SLOPE * max(finite.max(initial=0.0), self._floor)
         return np.asarray(np.nan_to_num(slope, nan=0.0, posinf=steep, neginf=-steep))
 
     def _scale(self, cost: float) -> float:
@@ -99,12 +123,12 @@ class Optimiser:
     def _best_constant(self, flat: Mesh) -> Array:
         self._shooter.use(flat)
         count = flat.size
-        if count <= 2:
-            levels = np.linspace(0, 1, 17 if count == 1 else 7)
+        if count in _GRID_LEVELS:
+            levels = np.linspace(0, 1, _GRID_LEVELS[count])
             trials = np.array(list(itertools.product(levels, repeat=count)))
         else:
-            diagonal = np.repeat(np.linspace(0, 1, 9)[:, None], count, axis=1)
-            trials = np.concatenate([diagonal, self._random.random((24, count))])
+            diagonal = np.repeat(np.linspace(0, 1, _EQUAL_LEVELS)[:, None], count, axis=1)
+            trials = np.concatenate([diagonal, self._random.random((_RANDOM_CONSTANTS, count))])
         trials = np.vstack(
             [np.clip((flat.usual - flat.low) / (flat.high - flat.low), 0, 1), trials]
         )
@@ -123,7 +147,7 @@ class Optimiser:
         best = trials[np.argmin(costs)]
         # The best may be 0 but for rounding, which says nothing of the cost's size.
         sizes = np.abs(np.unique(costs[costs < math.inf])[:2])
-        self._floor = 1e-3 * float(sizes[0] if sizes[0] > 1e-12 * sizes[-1] else sizes[-1])
+        self._floor = _SCALE_FLOOR * float(sizes[0] if sizes[0] > 1e-12 * sizes[-1] else sizes[-1])
         return self._explore(flat, best)[1]
 
     def _starts(self, mesh: Mesh, constant: Array) -> list[Array]:
@@ -133,28 +157,33 @@ class Optimiser:
         rising = mesh.average((times - first) / (last - first))
         starts = [constant, 1 - rising, rising, np.full(mesh.size, 0.5)]
         while len(starts) < self._problem.starts:
-            levels = self._random.random((8, len(first)))
-            part = np.minimum(8 * rising[mesh.owner], 7).astype(int)
+            levels = self._random.random((_RANDOM_PARTS, len(first)))
+            part = np.minimum(_RANDOM_PARTS * rising[mesh.owner], _RANDOM_PARTS - 1).astype(int)
             starts.append(mesh.average(np.take_along_axis(levels, part, axis=0)))
         return starts[: self._problem.starts]
 
     def _examine(self, unknowns: Array, pointwise: bool) -> tuple[float, Array, Gaps]:
+        """The cost, its gradient and the Hamiltonian's gaps, with steps limited for this run."""
         shooter = self._shooter
         self._cost(unknowns)
         shooter.limit_steps()
-        if math.isinf(cost := self._cost(unknowns)):
+        cost = self._cost(unknowns)
+        if math.isinf(cost):
             raise FastepiError("the model is too stiff for the explicit steps of optimal control")
         slope = self._slope()
         return cost, slope, self._hamiltonian.gaps(shooter.mesh, shooter.path(), pointwise)
 
     def _explore(self, mesh: Mesh, unknowns: Array) -> tuple[float, Array]:
         self._shooter.use(mesh)
-        if math.isinf(cost := self._cost(unknowns)):
+        cost = self._cost(unknowns)
+        if math.isinf(cost):
             return cost, unknowns
-        for _ in range(4):
+        for _ in range(_SEARCH_ROUNDS):
             before, slope, gaps = self._examine(unknowns, pointwise=False)
-            cost, unknowns = self._descend(unknowns, before, slope, gaps, 30, 1e-7)
-            if before - cost < 1e-4 * self._scale(cost):
+            cost, unknowns = self._descend(
+                unknowns, before, slope, gaps, _SEARCH_ITERATIONS, _SEARCH_FTOL
+            )
+            if before - cost < _SEARCH_GAIN * self._scale(cost):
                 break
         return cost, unknowns
 
@@ -165,16 +194,14 @@ class Optimiser:
         budget = shooter.steps_taken + _MOST_STEPS
         for attempt in range(_MOST_ROUNDS):
             before, gap_before = cost, gaps.gap.sum()
-            unknowns = self._descend(unknowns, cost, slope, gaps, 60 + 40 * attempt, 1e-13)[1]
+            iterations = _FIRST_ITERATIONS + _MORE_ITERATIONS * attempt
+            _, unknowns = self._descend(unknowns, cost, slope, gaps, iterations, _FINAL_FTOL)
             cost, slope, gaps = self._examine(unknowns, free)
             gap, aim = gaps.gap.sum(), problem.tolerance * self._scale(cost) / _MARGIN
-            gained = before - cost > aim / 100 or gap < 0.7 * gap_before
+            gained = before - cost > aim / 100 or gap < _GAP_SHRINKS * gap_before
             idle = 0 if gained else idle + 1
-            if (
-                (gap <= aim and before - cost <= 100 * aim)
-                or idle == 3
-                or shooter.steps_taken > budget
-            ):
+            settled = gap <= aim and before - cost <= 100 * aim
+            if settled or idle == _MOST_IDLE_ROUNDS or shooter.steps_taken > budget:
                 break
             mesh = shooter.mesh
             # What a step within this mesh could still gain; the rest of the gap is the mesh's.
@@ -194,7 +221,8 @@ class Optimiser:
         target = np.clip(mesh.average(gaps.best), 0, 1)
         worst = mesh.gather(gaps.gap) / mesh.spans
         for trial in (target, np.where(worst > 0.5 * worst.max(), target, start)):
-            if (tried := self._cost(trial)) < least:
+            tried = self._cost(trial)
+            if tried < least:
                 least, best = tried, trial
         # In these units each unknown has a curvature near 1, or reaches its bound in one step.
         stiffness = mesh.gather(gaps.curvature) + np.abs(slope)
@@ -204,7 +232,8 @@ class Optimiser:
         def objective(scaled: Array) -> tuple[float, Array]:
             nonlocal least, best
             unknowns = np.clip(scaled / units, 0, 1)
-            if math.isinf(tried := self._cost(unknowns)):
+            tried = self._cost(unknowns)
+            if math.isinf(tried):
                 return 1.0, np.zeros(mesh.size)
             if tried < least:
                 least, best = tried, unknowns
@@ -216,15 +245,19 @@ class Optimiser:
             "ftol": least_gain,
             "gtol": 0,
             "maxls": 12,
+            "maxcor": 15,
         }
         minimize(
             objective, best * units, jac=True, method="L-BFGS-B", bounds=Bounds(0, units),
-            options={**options, "maxcor": 15},
+            options=options,
         )  # fmt: skip
         return least, best
 
     def _gradient_error(self, unknowns: Array) -> float:
-        """The costates jump where a state crosses a threshold in a rate, which they do not know."""
+        """How far the gradient is from a finite difference, if a rate has a threshold in a state.
+
+        The true costates jump where the state crosses it, and the computed ones do not.
+        """
         if not self._shooter.equations.has_thresholds:
             return 0.0
         direction, step = np.where(unknowns < 0.5, 1.0, -1.0), 1e-4

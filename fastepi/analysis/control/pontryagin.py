@@ -8,21 +8,24 @@ negative, needs no curvature, and for a convex problem integrates to a bound on 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastepi_kernels.adjoint import RATES, RATES_PULLBACK
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Integers
 from ...expressions.graph import ZERO, Expr, depending_on, evaluate, replace, sym, walk
+from ...expressions.hoisting import invariants
+from ...expressions.symbols import Generated
 from .equations import ControlEquations
 from .mesh import Mesh
 from .shooting import Shot
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+# The minimiser is bracketed on a grid, which then narrows to the two spaces beside its best point.
 _SAMPLES = np.linspace(0, 1, 9)
-_ZOOMS = 4
+_ZOOMS, _NARROWING = 4, 4
+_DIFFERENCE = 0.01  # the spacing for a second derivative, as a share of the control's range
 _NUMBERS_AT_ONCE = 1 << 23
 
 
@@ -47,9 +50,7 @@ class Hamiltonian:
         part = ZERO
         for costate, rate in zip(equations.costates, equations.rates, strict=True):
             part = part + sym(costate) * _involving(rate, moving)
-        moving = depending_on([part], [control])
-        fixed = [f for f in walk([part], lambda f: f not in moving) if f not in moving]
-        names = {f: sym(f"#fixed:{i}") for i, f in enumerate(fixed) if f.op != "const"}
+        names = {f: Generated.FIXED.symbol(i) for i, f in enumerate(invariants([part], [control]))}
         return replace([part], names, simplify=False)[0], {s.value: f for f, s in names.items()}
 
     def gaps(self, mesh: Mesh, path: Shot, pointwise: bool) -> Gaps:
@@ -81,7 +82,7 @@ class Hamiltonian:
         slopes = np.zeros_like(ends)
         slopes[..., :n] = equations.call(RATES, ends)[..., :n]
         slopes[..., width:-1] = -equations.call(RATES_PULLBACK, ends)[..., :n]
-        slopes[..., width - 2] = 1.0
+        slopes[..., equations.inputs.index("t")] = 1.0
         s, h = _GAUSS[:, None], path.lengths[:, None, None]
         first, last = ends[:, :1], ends[:, 1:]
         bend = h * s * (1 - s) * ((1 - s) * slopes[:, :1] - s * slopes[:, 1:])
@@ -111,7 +112,7 @@ class _HamiltonianSearch:
         known: dict[str, Array],
         name: str,
         bounds: tuple[float, float],
-        owners: Any,
+        owners: Integers,
         weights: Array,
     ) -> None:
         self._part, self._known, self._name, self._bounds = part, known, name, bounds
@@ -141,8 +142,10 @@ class _HamiltonianSearch:
     def run(self, current: Array) -> tuple[Array, Array, Array]:
         """For each point, its group's gap, minimiser and curvature."""
         best = np.clip(current[self._firsts], 0, 1)
-        groups, centre = np.arange(len(best)), np.clip(best, 0.02, 0.98)
-        now, *near = self._heights(np.stack([best, centre - 0.01, centre, centre + 0.01]))
+        groups, centre = np.arange(len(best)), np.clip(best, 2 * _DIFFERENCE, 1 - 2 * _DIFFERENCE)
+        now, below, middle, above = self._heights(
+            np.stack([best, centre - _DIFFERENCE, centre, centre + _DIFFERENCE])
+        )
         least, low, width = now, np.zeros(len(best)), 1.0
         for zoom in range(_ZOOMS + 1):
             trials = low + width * _SAMPLES[:, None] if zoom < _ZOOMS else self._vertex(low, width)
@@ -151,7 +154,7 @@ class _HamiltonianSearch:
             better = heights[lowest, groups] < least
             best = np.where(better, trials[lowest, groups], best)
             least = np.where(better, heights[lowest, groups], least)
-            width /= 4
+            width /= _NARROWING
             low = np.clip(best - width / 2, 0, 1 - width)
-        curvature = np.nan_to_num(np.abs(near[0] - 2 * near[1] + near[2]) / 0.01**2, posinf=0.0)
+        curvature = np.nan_to_num(np.abs(below - 2 * middle + above) / _DIFFERENCE**2, posinf=0.0)
         return (now - least)[self._group], best[self._group], curvature[self._group]

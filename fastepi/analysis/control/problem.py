@@ -14,7 +14,9 @@ from ...expressions.parser import parse
 from ...expressions.text import to_text
 from ...interventions.schedule import read_day, with_factors
 from ...model.core import ModelCore
-from ...model.stepping import stepped
+from ...model.events import stepped
+from ...model.strata.dimensions import split_name
+from ...model.strata.values import declared_names
 from ...study.spec import StudySpec
 
 
@@ -152,18 +154,21 @@ def _terms(table: ControlKeys, model: ModelCore, choices: list[Choice]) -> list[
     terms: dict[str, CostTerm] = {}
     for key, given in (("cost", table.cost), ("terminal", table.terminal)):
         for name, written in _split(given, key).items():
-            with located(place_of("control", key, *[name] * isinstance(given, dict))):
+            path = (key, name) if isinstance(given, dict) else (key,)
+            with located(place_of("control", *path)):
                 expr = _read(model, written)
                 label = f"{name} (at the end)" if key == "terminal" else name
-                if key == "terminal" and (used := {c.name for c in choices} & {*symbols(expr)}):
+                used = {choice.name for choice in choices}.intersection(symbols(expr))
+                if key == "terminal" and used:
                     raise InputError(f"a terminal cost cannot depend on the control {min(used)!r}")
             spending = _is_spending(written, expr, choices)
             if table.spending is not None:
                 spending = name in table.spending
             terms[label] = CostTerm(label, expr, key == "terminal", spending)
     names = [label.removesuffix(" (at the end)") for label in terms]
-    for name in set(table.spending or ()) - set(names):
-        raise InputError(unknown("term", name, names), "[control] spending")
+    strays = [name for name in table.spending or [] if name not in names]
+    if strays:
+        raise InputError(unknown("term", strays[0], names), "[control] spending")
     return list(terms.values())
 
 
@@ -195,17 +200,16 @@ def _parsed(source: Any) -> Expr:
 
 def _is_spending(written: Expr, expr: Expr, choices: list[Choice]) -> bool:
     """Whether the term vanishes with the controls off: at their usual values, or at 0 if named."""
-    named = {name.partition("[")[0] for name in symbols(written)}
+    named = declared_names(symbols(written))
     usual = {choice.name: choice.usual for choice in choices}
-    zero = {name: 0.0 for name in usual if name.partition("[")[0] in named}
+    zero = {name: 0.0 for name in usual if split_name(name)[0] in named}
     return any(substitute([expr], off)[0] is ZERO for off in (usual, usual | zero))
 
 
 def _require_effects(model: ModelCore, choices: list[Choice], terms: list[CostTerm]) -> None:
     felt = set(symbols(*model.derivatives.values(), *(term.expr for term in terms)))
-    events = model.structure.events.values()
-    parts = [x for event in events for x in (*event.times, *event.assignments.values())]
-    in_events = set(symbols(*model.expand(*parts)))
+    parts = [x for e in model.expanded_events for x in (*e.times, *e.assignments.values())]
+    in_events = set(symbols(*parts))
     for choice in choices:
         place = place_of("control", "choose", choice.name)
         if choice.name in in_events or choice.name in stepped(model.structure):

@@ -15,19 +15,20 @@ from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
 from ...compiler.timing import MIDDLE
 from ...errors import FastepiError
-from ...expressions.graph import TIME, ZERO, Expr, const, evaluate, replace, substitute, sym, where
+from ...expressions.graph import TIME, Expr, const, evaluate, replace, substitute, sym, where
+from ...expressions.symbols import Generated
 from ...interventions.model import with_schedules
 from ...model.core import ModelCore
-from ...model.structure import Value
 from ...outputs.in_memory import run_rows
 from ...outputs.ode import OdeEvaluator
 from ...outputs.spec import OutputSpec
-from .equations import ControlEquations, lift
+from .equations import ControlEquations, lift_numbers
 from .mesh import Mesh
 from .problem import ControlProblem
 
-_RTOL = 1e-10
-_CELL = ["#start", "#length", "#centre"]
+_SOLVER = Solver(method="auto", rtol=1e-10, atol=1e-25)
+_CELL = [Generated.CELL.named(key) for key in ("start", "length", "middle")]
+_OPTIMAL, _BASELINE = 0, 1  # the members of the batch
 
 
 @dataclass(frozen=True)
@@ -43,44 +44,46 @@ class Replay:
 
     def __init__(self, problem: ControlProblem, equations: ControlEquations) -> None:
         self._problem, self._equations = problem, equations
-        start, length, centre = map(sym, _CELL)
-        timed = {"t": start + length * TIME, MIDDLE.value: centre}
+        start, length, middle = map(sym, _CELL)
+        timed = {"t": start + length * TIME, MIDDLE.value: middle}
         exprs = [
             length * e for e in substitute([*equations.derivatives, *equations.integrands], timed)
         ]
-        # Plain names, since a bare model would take `scale(x)` for a factor that it lacks.
-        controls = [f"#control:{j}" for j in range(len(equations.controls))]
+        # The bare model has no arrays for a control such as `scale(x)` to refer to.
+        controls = [Generated.CONTROL.named(j) for j in range(len(equations.controls))]
         exprs = substitute(exprs, dict(zip(equations.controls, map(sym, controls), strict=True)))
-        symbols, constants = lift(exprs)
+        symbols, constants = lift_numbers(exprs)
         exprs, states = replace(exprs, symbols, simplify=False), equations.states
-        model = ModelCore({"states": {"x": 0}, "equations": {"x": "0"}}).with_structure(
-            parameters=dict.fromkeys([*controls, *_CELL], Value(ZERO))
-            | {name: Value(const(value)) for name, value in constants.items()},
-            states=dict.fromkeys(states, Value(ZERO, signed=True)),
-            equations=dict(zip(states, exprs, strict=False)),
-        )
+        parameters = dict.fromkeys([*controls, *_CELL], 0.0) | constants
+        model = ModelCore.of_equations(dict(zip(states, exprs, strict=False)), parameters)
         reducers = Reducers()
         self._results = [reducers.final(sym(state)) for state in states]
         self._results += [reducers.total(expr) for expr in exprs[len(states) :]]
-        solver = Solver(method="auto", rtol=_RTOL, atol=1e-25)
-        self._integrator = Integrator(model, reducers, 1, solver, [*states, *controls, *_CELL])
+        self._integrator = Integrator(model, reducers, 1, _SOLVER, [*states, *controls, *_CELL])
 
     def run(self, mesh: Mesh, controls: Array) -> tuple[ReplayedRun, ReplayedRun]:
         """Under the controls and at baseline, as one batch. A baseline that fails is all NaN."""
         equations, n = self._equations, len(self._equations.states)
-        rows = np.empty((len(mesh.nodes), 2, n + len(equations.controls) + 3))
-        rows[:-1, 0, n:-3], rows[:-1, 1, n:-3] = controls, mesh.usual
-        rows[:-1, :, -3:] = np.column_stack([mesh.nodes[:-1], mesh.lengths, mesh.middles])[:, None]
-        rows[0, :, :n], totals = equations.initial, np.zeros((2, len(equations.integrands)))
-        live = 2
+        # A row for each node and member: the states, the controls, and the cell that starts there.
+        first_of_cell = n + len(equations.controls)
+        rows = np.empty((len(mesh.nodes), 2, first_of_cell + len(_CELL)))
+        rows[0, :, :n] = equations.initial
+        rows[:-1, _OPTIMAL, n:first_of_cell] = controls
+        rows[:-1, _BASELINE, n:first_of_cell] = mesh.usual
+        cells = np.column_stack([mesh.nodes[:-1], mesh.lengths, mesh.middles])
+        rows[:-1, :, first_of_cell:] = cells[:, None]
+        totals = np.zeros((2, len(equations.integrands)))
+        live = 2  # only the first, once the baseline has failed
         for cell, day in enumerate(mesh.nodes[:-1]):
             for row in rows[cell, :live]:
                 row[:n] = self._after_events(row[:n], day)
             solution = self._integrator.run(rows[cell, :live])
-            if status := solution.status[0]:
+            status = solution.status[_OPTIMAL]
+            if status:
                 raise FastepiError(f"the run failed after day {day:g}: {EXPLANATIONS[status]}")
-            if solution.status[-1]:
-                live, rows[:, 1, :n], totals[1] = 1, np.nan, np.nan
+            if solution.status.any():
+                rows[:, _BASELINE, :n] = totals[_BASELINE] = np.nan
+                live = 1
             results = np.array([solution.results[f.value] for f in self._results]).T[:live]
             rows[cell + 1, :live, :n] = results[:, :n]
             totals[:live] += results[:, n:]
@@ -115,16 +118,17 @@ def outputs_under(
 
 
 def output_evaluator(problem: ControlProblem, mesh: Mesh, controls: Array) -> OdeEvaluator:
-    schedules = {}
+    schedules, controlled = {}, Generated.CONTROLLED.named()
     for choice, values in zip(problem.choices, controls.T, strict=True):
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
         steps = _steps(mesh.nodes[changes], values[changes])
-        schedules[choice.name] = where(sym("#controlled"), steps, choice.usual)
-    model, study = with_schedules(problem.model, schedules, ["#controlled"]), problem.study
-    return OdeEvaluator(model, study.outputs, problem.days, study.solver, ["#controlled"])
+        schedules[choice.name] = where(sym(controlled), steps, choice.usual)
+    model, study = with_schedules(problem.model, schedules, [controlled]), problem.study
+    return OdeEvaluator(model, study.outputs, problem.days, study.solver, [controlled])
 
 
 def _steps(days: Array, values: Array) -> Expr:
+    """Each value from its day on, as a balanced tree so that its depth stays small."""
     if len(days) == 1:
         return const(values[0])
     half = len(days) // 2

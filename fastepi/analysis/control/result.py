@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+_LARGEST_GRADIENT_ERROR = 0.02  # relative, against a finite difference
+_LEAST_COST_ERROR = 1e-8  # two integrations may always differ by this share of the cost
+_NOTICEABLY_NEGATIVE = 1e-3  # of a state's largest size
+_DISTINCT_OPTIMA = 0.01  # of the cost
+
 
 class ControlFindings(Findings):
     """The baseline is the study as it stands, with each control at the model's own value."""
@@ -64,12 +69,12 @@ class ControlFindings(Findings):
                 f"the residual of Pontryagin's conditions is {self.residual:.2g} of the cost, "
                 f"above the tolerance of {tolerance:g}, so a cheaper control may exist"
             )
-        if not self.cost_error <= max(tolerance / 10, 1e-8):
+        if not self.cost_error <= max(tolerance / 10, _LEAST_COST_ERROR):
             faults.append(
                 f"a second integration changed the cost by {self.cost_error:.2g} of itself; "
                 "try a max_step in [solver]"
             )
-        if not self.optimum.gradient_error <= 0.02:
+        if not self.optimum.gradient_error <= _LARGEST_GRADIENT_ERROR:
             faults.append(
                 "a rate or cost jumps where a state crosses a threshold, which the costates do "
                 "not allow for; write the switch smoothly, as with tanh"
@@ -80,13 +85,13 @@ class ControlFindings(Findings):
         notes, optimum = [], self.optimum
         declared = self.problem.model.structure.states
         for (name, value), path in zip(declared.items(), self.run.states.T, strict=True):
-            if not value.signed and path.min() < -1e-3 * np.abs(path).max():
+            if not value.signed and path.min() < -_NOTICEABLY_NEGATIVE * np.abs(path).max():
                 notes.append(
                     f"{name} falls to {path.min():.4g} under this control; states have no bounds, "
                     "so make the flows out of it vanish with it, or declare it signed"
                 )
         others = [cost for cost in optimum.start_costs if cost < math.inf]
-        if others and max(others) - min(others) > 0.01 * optimum.scale:
+        if others and max(others) - min(others) > _DISTINCT_OPTIMA * optimum.scale:
             notes.append(
                 f"the starts led to costs from {min(others):.6g} to {max(others):.6g}, so there "
                 "may be several local optima; the best was refined, and more 'starts' may help"
@@ -199,7 +204,9 @@ class ControlFindings(Findings):
     def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         import pandas as pd
 
-        figures = [(name.replace("_", " "), x) for name, x in self._figures().items() if x == x]
+        figures = [
+            (n.replace("_", " "), x) for n, x in self._figures().items() if not math.isnan(x)
+        ]
         title = "Optimal control, converged" if self.converged else "NOT CONVERGED; the best found"
         return [
             (title, pd.DataFrame(figures, columns=["quantity", "value"])),

@@ -9,17 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastepi_kernels import adjoint as sweeps
-from fastepi_kernels.abi import Frame
 from fastepi_kernels.ode.tableaux import TSIT5
 
 from ...common.arrays import Array
+from ...compiler.cache import BoundKernel
 from .equations import ControlEquations
 from .mesh import Mesh
 
 _MOST_NUMBERS = 1 << 26  # in the record of a run's stages
 _MOST_STEPS = 500_000
 # Step times fastest rate. The method is stable to 3.5; the costates need to be accurate too.
-_REACH = 2.0
+_LONGEST_SCALED_STEP = 2.0
+_FIRST_ROOM = 2048  # steps
+_SLOPES = sweeps.STAGES + 1  # of a step, the last being at its end
+# The fastest rate is found by power iteration, from the growth over its later steps.
+_POWER_ITERATIONS, _AVERAGED_ITERATIONS = 12, 6
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Shot:
 
 
 class Shooter:
+    """Single shooting: `use` a mesh, then ask for a `cost`, its `gradient` and its `path`."""
+
     def __init__(self, equations: ControlEquations, rtol: float, longest: float) -> None:
         self.equations, self.rtol, self._cap = equations, rtol, longest
         self.steps_taken, self.too_stiff = 0, False
@@ -51,25 +57,18 @@ class Shooter:
             np.zeros(len(equations.inputs) + n + 1), [*equations.constants.values()]
         )
         self._out = np.zeros(n + 1 + len(equations.controls))
-        self._k = np.zeros((7, n + 1))
-        self._tableau = np.zeros((8, 8))
-        for i, weights in enumerate([*TSIT5.a[:7], TSIT5.errors[0]]):
+        self._k = np.zeros((_SLOPES, n + 1))
+        self._tableau = np.zeros((_SLOPES + 1, _SLOPES + 1))  # laid out as `sweeps.forward` says
+        for i, weights in enumerate([*TSIT5.a[:_SLOPES], TSIT5.errors[0]]):
             self._tableau[i, : len(weights)] = weights
-        self._tableau[:7, 7] = TSIT5.nodes[:7]
-        self._frames = np.zeros((4, len(Frame)), np.int64)
-        self._calls = np.zeros((4, 2), np.int64)
-        self._workspaces = [function.kernel.workspace() for function in equations.functions]
-        for i, function in enumerate(equations.functions):
-            self._frames[i, [Frame.WORKSPACE, Frame.ROWS, Frame.RESULTS]] = [
-                array.ctypes.data for array in (self._workspaces[i], self._row, self._out)
-            ]
-            self._frames[i, Frame.MEMBERS] = 1
-            self._calls[i] = function.kernel.address, self._frames[i].ctypes.data
+        self._tableau[:_SLOPES, -1] = TSIT5.nodes[:_SLOPES]
+        self._bound = [BoundKernel(f.kernel, self._row, self._out) for f in equations.functions]
+        self._calls = np.array([bound.addresses for bound in self._bound], np.int64)
         self._limits = (np.zeros(1), np.full(1, longest))
-        self._make_room(2048)
+        self._make_room(_FIRST_ROOM)
 
     def _make_room(self, steps: int) -> None:
-        self._stages, self._steps = np.empty((steps, 7, self._n)), np.empty((steps, 3))
+        self._stages, self._steps = np.empty((steps, _SLOPES, self._n)), np.empty((steps, 3))
         self._costates = np.empty((steps, 2, self._n))
 
     def use(self, mesh: Mesh) -> None:
@@ -95,7 +94,8 @@ class Shooter:
                 *self._common, self._longest, self.rtol, y, self._k, self._before, self._stages,
                 self._steps,
             )  # fmt: skip
-            room = min(4 * len(self._steps), _MOST_STEPS, _MOST_NUMBERS // (9 * self._n))
+            numbers_a_step = (_SLOPES + 2) * self._n  # its stages, and a costate at each end
+            room = min(4 * len(self._steps), _MOST_STEPS, _MOST_NUMBERS // numbers_a_step)
             if self._count != sweeps.OUT_OF_ROOM or room <= len(self._steps):
                 break
             self._make_room(room)
@@ -119,7 +119,8 @@ class Shooter:
         """Of the last gradient."""
         times, lengths, cells = self._steps[: self._count].T.copy()
         index = cells.astype(np.int64)
-        states, costates = self._stages[: self._count, ::6], self._costates[: self._count]
+        states = self._stages[: self._count, :: sweeps.STAGES]  # the first and the last
+        costates = self._costates[: self._count]
         middles = self.mesh.middles[index]
         return Shot(
             times, lengths, index, self._controls[index], middles, states.copy(), costates.copy()
@@ -132,16 +133,19 @@ class Shooter:
         """
         n, path = self._n, self.path()
         points = path.points()[:, 0]
-        points[:, -1] = 0.0
+        points[:, -1] = 0.0  # without the cost, the pullback is the transposed Jacobian
         vector = np.broadcast_to(np.cos(np.arange(n) + 1.0), (len(points), n))
         growth = []
         with np.errstate(all="ignore"):
-            for _ in range(12):
+            for _ in range(_POWER_ITERATIONS):
                 points[:, -n - 1 : -1] = vector
                 vector = self.equations.call(sweeps.RATES_PULLBACK, points)[:, :n]
                 growth.append(np.abs(vector).max(axis=1))
                 vector = vector / growth[-1][:, None]
-            fastest = np.nan_to_num(np.exp(np.log(growth[-6:]).mean(axis=0)), posinf=0.0)
-            limits = np.clip(_REACH / fastest, self.mesh.nodes[-1] / _MOST_STEPS, self._cap)
+            mean_growth = np.exp(np.log(growth[-_AVERAGED_ITERATIONS:]).mean(axis=0))
+            fastest = np.nan_to_num(mean_growth, posinf=0.0)
+            limits = np.clip(
+                _LONGEST_SCALED_STEP / fastest, self.mesh.nodes[-1] / _MOST_STEPS, self._cap
+            )
         self._limits = (path.times, limits)
         self.use(self.mesh)

@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import InputError, located, shorten, unknown
 from ...expressions.graph import ONE, ZERO, Expr, const, sym, symbols, total
 from ...expressions.parser import RESERVED, check_name
+from ...expressions.symbols import is_generated
 from .math_reading import MathReader
 from .names import Names
 from .network import Network, SbmlEvent
@@ -76,8 +77,8 @@ class _NetworkReader:
         model, net = self.model, self.net
         net.name = model.getName() if self.exported else None
         net.about = notes_of(model) if self.exported else model.getName()
-        for constraint in model.getListOfConstraints():
-            raise InputError("constraints are not supported", place_of(constraint))
+        if model.getNumConstraints():
+            raise InputError("constraints are not supported", place_of(model.getConstraint(0)))
         for id_, element in self.elements.items():
             net.places[self.names[id_]] = place_of(element)
             self.describe(self.names[id_], element)
@@ -158,10 +159,8 @@ class _NetworkReader:
                 net.places[amount], net.details[amount] = net.places[name], net.details[name]
                 net.hidden.add(amount)
                 given = element.isSetInitialAmount()
-                name, value = (
-                    amount,
-                    const(element.getInitialAmount()) if given else value * divisor,
-                )
+                value = const(element.getInitialAmount()) if given else value * divisor
+                name = amount
             elif id_ not in self.assigned and home not in self.ruled:
                 raise InputError(
                     "a rate rule for a concentration whose compartment an event resizes is not "
@@ -216,7 +215,8 @@ class _NetworkReader:
             if id_ in self.ruled:
                 raise InputError(f"{id_!r} has a rule, so it must be a boundary species here")
             factor = ONE if id_ in self.amounts else 1 / self.divisor(species)
-            if conversion := species.getConversionFactor() or self.model.getConversionFactor():
+            conversion = species.getConversionFactor() or self.model.getConversionFactor()
+            if conversion:
                 factor *= self.scope[self.lookup(conversion, "parameter").getId()]
             count = self.stoichiometry(reference, self.scope)
             number = sign * math.prod(f.value for f in (count, factor) if f.op == "const")
@@ -281,7 +281,7 @@ class _NetworkReader:
     def rate_of(self, x: Expr) -> Expr:
         if x.op == "const":
             return ZERO
-        if x.op != "sym" or x.value.startswith("#") or x.value == "t":
+        if x.op != "sym" or is_generated(x.value) or x.value == "t":
             raise InputError("rateOf is supported only of an id, outside function definitions")
         if x.value not in self.rates:
             self.rates[x.value] = self.net.names.fresh(f"{x.value}_rate")

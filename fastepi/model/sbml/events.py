@@ -130,7 +130,8 @@ class EventSchedule:
 
     def _latest(self, name: str, past: Callable[[Moment], Expr], later: frozenset[Firing]) -> Expr:
         """The value from the last firing that is `past`. Parameters may change their order."""
-        value, seen = sym(name), dict[Firing, Expr]()
+        value = sym(name)
+        seen: dict[Firing, Expr] = {}
         for firing in self.firings:
             if name not in firing.event.assignments or firing in later:
                 continue
@@ -193,6 +194,7 @@ class EventSchedule:
 
 
 def _at(firing: Firing, moment: Moment) -> Expr:
+    """The time of `moment`; or, if the firing does not happen, one before any run starts."""
     time = moment.time
     if moment.just_after:
         time = time + _INSTANT * build("max", time, ONE)

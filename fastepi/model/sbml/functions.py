@@ -11,6 +11,7 @@ from ...expressions.graph import ONE, ZERO, Expr, build, const, where
 exp, log, sqrt, sin, cos, tanh, floor, size = (
     partial(build, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "abs")
 )
+_LARGEST_FACTORIAL = 170  # that a double can hold
 
 
 def _cosh(x: Expr) -> Expr:
@@ -34,7 +35,7 @@ def _arcsinh(x: Expr) -> Expr:
 
 
 def _factorial(x: Expr) -> Expr:
-    if x.op != "const" or x.value not in range(171):
+    if x.op != "const" or x.value not in range(_LARGEST_FACTORIAL + 1):
         raise InputError("factorial is supported only of a whole number written out")
     return const(math.factorial(int(x.value)))
 
@@ -118,8 +119,10 @@ def apply(name: str, args: list[Expr]) -> Expr:
         return result
     if name in _FOLDS:
         combine, empty = _FOLDS[name]
-        if args or empty:
-            return reduce(combine, args) if args else empty or ZERO
+        if args:
+            return reduce(combine, args)
+        if empty is not None:
+            return empty
     if name in _CHAINS and args:
         return apply("and", [_CHAINS[name](a, b) for a, b in pairwise(args)])
     if name == "minus" and len(args) == 1:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, unknown
-from ...expressions.graph import ONE, TIME, ZERO, Expr, const, substitute, sym
+from ...expressions.graph import ONE, TIME, ZERO, Expr, const, substitute
+from ...expressions.symbols import Generated
 from .functions import apply
 from .source import require_libsbml
 
@@ -82,11 +83,12 @@ class MathReader:
         body = self._bodies[name]
         if body is None:
             raise InputError(f"{name}() calls itself")
-        return substitute([body], {f"#{i}": arg for i, arg in enumerate(args)})[0]
+        given = {Generated.ARGUMENT.named(i): arg for i, arg in enumerate(args)}
+        return substitute([body], given)[0]
 
     def _body(self, definition: Any) -> Expr:
         if _STANDS_FOR_DRAW in definition.getAnnotationString():
             raise InputError(f"random draws, as in {definition.getId()}(), are not supported")
         places = range(definition.getNumArguments())
-        scope = {definition.getArgument(i).getName(): sym(f"#{i}") for i in places}
+        scope = {definition.getArgument(i).getName(): Generated.ARGUMENT.symbol(i) for i in places}
         return self.read(definition.getBody(), scope)

@@ -62,9 +62,10 @@ class Network:
         found: set[str] = set()
         pending = symbols(*roots)
         while pending:
-            if (name := pending.pop()) not in found:
-                found.add(name)
-                pending += symbols(definitions[name]) if name in definitions else []
+            name = pending.pop()
+            if name in definitions and name not in found:
+                pending += symbols(definitions[name])
+            found.add(name)
         return found
 
     def targets(self) -> list[str]:

@@ -1,6 +1,7 @@
 """An SBML file as a model."""
 
 import dataclasses
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ def _original(facts: dict[str, Any], path: Path) -> ModelCore | None:
 
 
 def _with_signs(document: dict[str, Any], path: Path) -> ModelCore:
-    def model_with(signed: Any) -> ModelCore:
+    def model_with(signed: Collection[str]) -> ModelCore:
         marked = {name: {**entry, "signed": name in signed} for name, entry in states.items()}
         return ModelCore({**document, "states": marked}, path.stem, str(path))
 

@@ -79,7 +79,8 @@ def _screen(text: str) -> None:
             refuse(f"elements are nested more than {_DEEPEST} deep")
         if depth > 1:
             return
-        if (root := tag.rpartition(" ")[2]) != "sbml":
+        root = tag.rpartition(" ")[2]
+        if root != "sbml":
             refuse(f"this is not SBML: it starts with <{shorten(root)}>, not <sbml>")
         if attributes.get("level") == "1":
             refuse("SBML Level 1 is not supported; convert the file to Level 2 or 3")
@@ -112,11 +113,13 @@ def place_of(element: Any, name: str | None = None) -> str:
 
 def facts_of(element: Any) -> dict[str, Any]:
     """What an export by fastepi noted on `element`."""
-    annotation = element.getAnnotation() if element.isSetAnnotation() else None
-    for i in range(annotation.getNumChildren() if annotation else 0):
-        if annotation and annotation.getChild(i).getURI() == OURS:
+    if not element.isSetAnnotation():
+        return {}
+    annotation = element.getAnnotation()
+    for child in map(annotation.getChild, range(annotation.getNumChildren())):
+        if child.getURI() == OURS:
             try:
-                facts = json.loads(_characters(annotation.getChild(i)))
+                facts = json.loads(_characters(child))
             except (ValueError, RecursionError):
                 facts = None
             if not isinstance(facts, dict):

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...errors import InputError
-from ...expressions.graph import ONE, TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
+from ...expressions.graph import TIME, ZERO, Expr, const, node, replace, sym, symbols, walk
 from ...expressions.text import to_text
-from ..stepping import MARK, NOW
+from ..events import MARK, NOW
 from .events import EventSchedule, schedule
 from .names import Names
 from .network import Network
@@ -17,6 +17,7 @@ _MISSING = const(math.nan)
 _MOST_REORDERED, _MOST_CHAINED = 5, 40
 # Well inside what the parser takes.
 _DEEPEST, _LONGEST = 30, 2000
+_OPERATOR_LENGTH = 5  # characters, roughly, with its spaces and brackets
 
 
 def translate(net: Network) -> dict[str, Any]:
@@ -114,7 +115,10 @@ def _add_states(net: Network) -> None:
     is_fixed = all(reads([event.trigger, event.delay]) <= {"t"} for event in net.events)
     if len(chained) > (_MOST_CHAINED if is_fixed else _MOST_REORDERED):
         net.states.update(name for event in chained for name in event.assignments)
-    while more := {n for n, read in sources.items() if read & net.states} - net.states:
+    while True:
+        more = {n for n, read in sources.items() if read & net.states} - net.states
+        if not more:
+            return
         net.states |= more
         net.hidden |= more - targets
 
@@ -137,12 +141,13 @@ class _Text:
 
     def _rewritten(self, f: Expr) -> tuple[Expr, int, int]:
         if f.op == "const" and not math.isfinite(f.value):
-            top = ZERO if math.isnan(f.value) else ONE if f.value > 0 else -ONE
-            return node("div", (top, ZERO)), 1, 6
+            # The language has no word for these, so they are written as divisions by 0.
+            top = ZERO if math.isnan(f.value) else const(math.copysign(1, f.value))
+            return node("div", (top, ZERO)), 1, len("-1 / 0")
         if not f.args:
             return f, 0, len(str(f.value))
         args, depths, lengths = zip(*(self._done[arg] for arg in f.args), strict=True)
-        f, depth, length = node(f.op, args), max(depths) + 1, sum(lengths) + 5
+        f, depth, length = node(f.op, args), max(depths) + 1, sum(lengths) + _OPERATOR_LENGTH
         if depth < _DEEPEST and length < _LONGEST:
             return f, depth, length
         name = self.names.fresh(f"part_{len(self.parts) + 1}")

@@ -36,7 +36,9 @@ class Firing:
 
 def both(*conditions: Expr) -> Expr:
     left = [condition for condition in dict.fromkeys(conditions) if condition is not ONE]
-    return ZERO if ZERO in left else reduce(lambda a, b: a & b, left) if left else ONE
+    if ZERO in left:
+        return ZERO
+    return reduce(lambda a, b: a & b, left) if left else ONE
 
 
 def negated(condition: Expr) -> Expr:
@@ -78,7 +80,7 @@ class _Trigger:
         known = lines([expr])
         for f in walk([expr]):
             if f.op in COMPARISONS:
-                between = gaps([known[arg] for arg in f.args])
+                between = gaps(f, known)
                 if len(between) == 1 and between[0][0] is not ZERO:
                     self.switches[f] = between[0]
         if "t" in symbols(*replace([expr], dict.fromkeys(self.switches, ONE), simplify=False)):
@@ -113,8 +115,8 @@ class _Trigger:
         )
 
     def _compared(self, comparison: Expr, time: Expr, side: int) -> Expr:
-        slope, level = line = self.switches[comparison]
-        flip = crossing(line)
+        slope, level = self.switches[comparison]
+        flip = crossing((slope, level))
         early, late = _earlier(time, flip, side == _BEFORE), _earlier(flip, time, side == _AFTER)
         equal = both(negated(early), negated(late))
         sloping = {

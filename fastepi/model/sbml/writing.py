@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from ...expressions.corners import CORNERS
 from ...expressions.graph import (
     COMPARISONS,
     TIME,
@@ -23,7 +24,7 @@ from ...expressions.graph import (
     symbols,
     walk,
 )
-from ...expressions.lines import CORNERS, crossing, gaps, lines
+from ...expressions.lines import crossing, gaps, lines
 from ..core import ModelCore
 from ..structure import Event, Flow, Value
 from .math_writing import mathml
@@ -50,7 +51,8 @@ def to_sbml(model: ModelCore) -> str:
 def _describe(element: Element, about: str = "", **facts: Any) -> None:
     if about:
         SubElement(SubElement(element, "notes"), "p", xmlns=XHTML).text = about
-    if facts := {key: fact for key, fact in facts.items() if fact}:
+    facts = {key: fact for key, fact in facts.items() if fact}
+    if facts:
         ours = SubElement(SubElement(element, "annotation"), "fastepi", xmlns=OURS)
         ours.text = json.dumps(facts)
 
@@ -134,7 +136,8 @@ class _SbmlWriter:
                     share = {"stoichiometry": repr(abs(flow.changes[state])), "constant": "true"}
                     SubElement(side, "speciesReference", {"species": self.ids[state]} | share)
         read = [n for n in symbols(flow.rate) if n in self.structure.states]
-        if modifiers := [state for state in read if state not in flow.changes]:
+        modifiers = [state for state in read if state not in flow.changes]
+        if modifiers:
             side = SubElement(element, "listOfModifiers")
             for state in modifiers:
                 SubElement(side, "modifierSpeciesReference", species=self.ids[state])
@@ -176,7 +179,7 @@ def _switch_triggers(roots: list[Expr], states: Iterable[str]) -> list[Expr]:
     triggers: list[Expr] = []
     for f in walk(roots):
         if f in of_time_alone and f.op in CORNERS:
-            between = gaps([known[arg] for arg in f.args])
+            between = gaps(f, known)
             triggers += [TIME >= crossing(gap) for gap in between if gap[0] is not ZERO]
             if not between and f.op in COMPARISONS:
                 triggers += [f, ~f]

@@ -114,7 +114,9 @@ def with_subscript(name: str, subscript: str) -> str:
 
 def scaled_array(name: str) -> str | None:
     """`contact`, given `scale(contact)`."""
-    return name[6:-1] if name.startswith("scale(") and name.endswith(")") else None
+    if name.startswith("scale(") and name.endswith(")"):
+        return name.removeprefix("scale(").removesuffix(")")
+    return None
 
 
 def read_dimensions(table: Mapping[str, Any]) -> dict[str, Dimension]:

@@ -23,10 +23,9 @@ from ...expressions.graph import (
     total,
     walk,
 )
+from ...expressions.symbols import Generated, key_of, kind_of
 from .dimensions import Dims, Strata, split_name
 from .subscripts import select
-
-_OUTSIDE = "#outside:"
 
 
 @dataclass(frozen=True)
@@ -40,14 +39,22 @@ class ExprArray:
     ragged: bool = False  # some cell may reach past the end of a dimension
 
     @classmethod
-    def of(cls, strata: Strata, dims: Dims, cells: Sequence[Expr], **marks: bool) -> "ExprArray":
+    def of(
+        cls,
+        strata: Strata,
+        dims: Dims,
+        cells: Sequence[Expr],
+        changing: bool = False,
+        ragged: bool = False,
+    ) -> "ExprArray":
         grid = np.fromiter(cells, object, len(cells)).reshape(strata.shape(dims))
         grid = grid.transpose([dims.index(dim) for dim in strata.ordered(dims)])
-        return cls(strata, dims, grid.reshape(_full_shape(strata, dims)), **marks)
+        return cls(strata, dims, grid.reshape(_full_shape(strata, dims)), changing, ragged)
 
     def spread(self, dims: Dims) -> list[Expr]:
         """One expression for each element of `dims`, with the last changing fastest."""
-        if extra := [dim for dim in self.dims if dim not in dims]:
+        extra = [dim for dim in self.dims if dim not in dims]
+        if extra:
             label = self.strata.dimensions[extra[0]].labels[0]
             wanted = f"a value over {' and '.join(dims)}" if dims else "a single value"
             raise InputError(
@@ -60,7 +67,7 @@ class ExprArray:
         return list(grid.flat)
 
     def over(self, dims: Dims) -> list[Expr]:
-        """As `spread`, for a field whose every cell must exist."""
+        """As `spread`, for an array whose every cell must exist."""
         cells = self.spread(dims)
         if self.ragged:
             require_inside(cells)
@@ -69,15 +76,15 @@ class ExprArray:
 
 def require_inside(cells: Iterable[Expr]) -> None:
     for f in walk(cells):
-        if f.op == "sym" and f.value.startswith(_OUTSIDE):
+        if is_outside(f):
             raise InputError(
-                f"{f.value.removeprefix(_OUTSIDE)} reaches past the end of its dimension; "
+                f"{key_of(f.value)} reaches past the end of its dimension; "
                 "leave that element out, as in where(age > 1, x[age - 1], 0)"
             )
 
 
 def is_outside(cell: Expr) -> bool:
-    return cell.op == "sym" and cell.value.startswith(_OUTSIDE)
+    return cell.op == "sym" and kind_of(cell.value) is Generated.OUTSIDE
 
 
 def scalar(expr: Expr, strata: Strata) -> Expr:
@@ -91,24 +98,24 @@ def expand(expr: Expr, strata: Strata) -> ExprArray:
     if not _uses_strata(order, strata):
         return ExprArray.of(strata, (), [expr])
     expr = _labels_as_numbers(expr, order, strata)
-    fields: dict[Expr, ExprArray] = {}
+    arrays: dict[Expr, ExprArray] = {}
 
-    def field_of(root: Expr) -> ExprArray:
+    def array_of(root: Expr) -> ExprArray:
         # The terms of a sum are taken apart there, so they are never built whole.
-        for f in walk([root], stop=lambda f: f.op == "sum" or f in fields):
-            if f in fields:
+        for f in walk([root], stop=lambda f: f.op == "sum" or f in arrays):
+            if f in arrays:
                 continue
             if f.op == "sum":
-                fields[f] = _sum(f, field_of, strata)
+                arrays[f] = _sum(f, array_of, strata)
             elif f.op == "sym":
-                fields[f] = _named(f.value, strata)
+                arrays[f] = _named(f.value, strata)
             elif f.args:
-                fields[f] = _apply(partial(_rebuilt, f), [fields[arg] for arg in f.args])
+                arrays[f] = _apply(partial(_rebuilt, f), [arrays[arg] for arg in f.args])
             else:
-                fields[f] = ExprArray.of(strata, (), [f])
-        return fields[root]
+                arrays[f] = ExprArray.of(strata, (), [f])
+        return arrays[root]
 
-    return field_of(expr)
+    return array_of(expr)
 
 
 def without_labels(expr: Expr, strata: Strata) -> Expr:
@@ -148,7 +155,8 @@ def _named(name: str, strata: Strata) -> ExprArray:
     if name in strata.dimensions:
         return ExprArray.of(strata, (name,), [const(x) for x in strata.dimensions[name].numbers])
     dims, elements = select(name, strata)
-    cells = [ZERO if e in strata.absent else sym(e or _OUTSIDE + name) for e in elements]
+    outside = Generated.OUTSIDE.named(name)
+    cells = [ZERO if e in strata.absent else sym(e or outside) for e in elements]
     changing = split_name(name)[0] in strata.changing
     return ExprArray.of(strata, dims, cells, changing=changing, ragged=None in elements)
 
@@ -172,14 +180,15 @@ def _apply(function: Callable[..., Expr], parts: Sequence[ExprArray]) -> ExprArr
 Factor = tuple[str, ExprArray]  # "mul" or "div", and by what
 
 
-def _sum(f: Expr, field_of: Callable[[Expr], ExprArray], strata: Strata) -> ExprArray:
+def _sum(f: Expr, array_of: Callable[[Expr], ExprArray], strata: Strata) -> ExprArray:
     terms = [
-        (sign, [(op, field_of(factor)) for op, factor in _operands(term, "mul", "div")])
+        (sign, [(op, array_of(factor)) for op, factor in _operands(term, "mul", "div")])
         for sign, term in _operands(f.args[0], "add", "sub")
     ]
     present = strata.ordered(d for _, factors in terms for _, part in factors for d in part.dims)
     summed = strata.checked(f.value) or present
-    if missing := [dim for dim in summed if dim not in present and f.args[0].op != "const"]:
+    missing = [dim for dim in summed if dim not in present]
+    if missing and f.args[0].op != "const":
         ranges = f"ranges over {' and '.join(present)}" if present else "is a single value"
         raise InputError(f"{f!r} adds up over {missing[0]}, but {f.args[0]!r} {ranges}")
     result = ExprArray.of(strata, (), [ZERO])

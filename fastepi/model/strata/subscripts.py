@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import InputError, unknown
+from ...expressions.symbols import is_generated
 from .dimensions import Dimension, Dims, Strata, element_name, split_name
 
 STAGE = re.compile(r"stage\d+( to stage\d+)?")
@@ -18,12 +19,13 @@ class _Pick(NamedTuple):
 
 def select(name: str, strata: Strata) -> tuple[Dims, list[str | None]]:
     """The dimensions that `name` ranges over, and its elements; None past either end of one."""
-    if name.startswith("#"):  # the compiler's own
+    if is_generated(name):
         return (), [name]
     base, subscripts = split_name(name)
     axes = [strata.dimensions[dim] for dim in strata.arrays.get(base, ())]
     stage = []
-    if subscripts and STAGE.fullmatch(last := subscripts[-1]):
+    if subscripts and STAGE.fullmatch(subscripts[-1]):
+        last = subscripts[-1]
         is_label = len(subscripts) <= len(axes) and any(last in axis.positions for axis in axes)
         stage = [] if is_label else [subscripts.pop()]
     picks = _picks(name, subscripts, axes, strata)
@@ -54,7 +56,8 @@ def _picks(name: str, subscripts: list[str], axes: list[Dimension], strata: Stra
     for place, subscript in enumerate(subscripts):
         # With some subscripts left out, each goes to the one axis that it fits.
         tried = [place] if len(subscripts) == len(axes) else range(len(axes))
-        fits = {i: pick for i in tried if (pick := _pick(subscript, axes[i], strata))}
+        picked = {i: _pick(subscript, axes[i], strata) for i in tried}
+        fits = {i: pick for i, pick in picked.items() if pick}
         if not fits:
             raise InputError(f"{name}: {_misfit(subscript, [axes[i] for i in tried], strata)}")
         if len(fits) > 1 or not taken.isdisjoint(fits):

@@ -51,8 +51,9 @@ def spread(value: Any, dims: Dims, strata: Strata, read: Read) -> list[Expr | No
         if rest and not any(isinstance(item, list | dict) for item in value):
             raise InputError(f"expected a list for each label of {dims[0]}, running over {rest[0]}")
         return [cell for item in value for cell in spread(item, rest, strata, read)]
-    for label in value.keys() - dimension.positions.keys():
-        raise InputError(label_mismatch(label, value, dimension))
+    strays = [label for label in value if label not in dimension.positions]
+    if strays:
+        raise InputError(label_mismatch(strays[0], value, dimension))
     gap: list[Expr | None] = [None] * math.prod(strata.shape(rest))
     parts = (spread(value[k], rest, strata, read) if k in value else gap for k in dimension.labels)
     return [cell for part in parts for cell in part]
