@@ -2,8 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+
+_MOST_CHOICES = 24
 
 
 class FastepiError(Exception):
@@ -42,14 +44,28 @@ def located(place: str | None = None, file: str | None = None) -> Iterator[None]
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is unknown, and suggest the nearest of `known`."""
+    """Say that `name` is unknown, and suggest the nearest of `known`, or list them if few."""
     names = list(known)
-    by_case = {candidate.lower(): candidate for candidate in names}
+    if lists_choices(name, names):
+        return f"unknown {kind} {shorten(name)!r}; choose from {', '.join(names)}"
+    return misspelt(kind, name, names)
+
+
+def lists_choices(name: str, known: Collection[str]) -> bool:
+    return 0 < len(known) <= _MOST_CHOICES and _nearest(name, known) is None
+
+
+def misspelt(kind: str, name: str, known: Iterable[str]) -> str:
+    """As `unknown`, for a message that lists the choices by itself."""
+    nearest = _nearest(name, known)
+    advice = "" if nearest is None else f"; did you mean {nearest!r}?"
+    return f"unknown {kind} {shorten(name)!r}{advice}"
+
+
+def _nearest(name: str, known: Iterable[str]) -> str | None:
+    by_case = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.6)
-    message = f"unknown {kind} {shorten(name)!r}"
-    if close:
-        return f"{message}; did you mean {by_case[close[0]]!r}?"
-    return f"{message}; choose from {', '.join(names)}" if 0 < len(names) <= 24 else message
+    return by_case[close[0]] if close else None
 
 
 def shorten(text: str, length: int = 80) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.findings import Findings
 from ..errors import InputError, unknown
@@ -36,7 +36,7 @@ _Dataset = Shown["xr.Dataset"]
 class Result(Front[Findings]):
     """A table, a JSON form and figures."""
 
-    _kind: ClassVar[str | None] = None  # of the study whose report has its figures
+    _kind: str | None = None  # of the study whose report has its figures
 
     table = _Frame("The main numbers.")
     notes = Shown[Sequence[str]]("What a reader must know to use the numbers.")
@@ -277,11 +277,9 @@ class FolderRun(Result):
         return as_frame(self._inner.comparisons)
 
 
-# What `fastepi.run` returns for each kind of study that fills no store of its own.
-FRONTS: dict[str | None, type[Result]] = {
-    front._kind: front
-    for front in (
-        Fit, OptimalControl, Trajectories, Reproduction, Equilibria, Bifurcations, CurveResult,
-        Description,
-    )
-}  # fmt: skip
+def result_of(kind: str, findings: Findings) -> Result:
+    """A kind of study that has no front of its own gets the plain one."""
+    fronts = {front._kind: front for front in Result.__subclasses__() if front._kind != ENSEMBLE}
+    result = wrap(fronts.get(kind, Result), findings)
+    result._kind = kind
+    return result

@@ -14,9 +14,8 @@ from ..study.published import as_frame
 from ..study.spec import ENSEMBLE
 from .front import wrap
 from .results import (
-    FRONTS,
     FolderRun,
-    Result,
+    result_of,
 )
 from .store import Store
 from .study import Study, spec_of
@@ -51,7 +50,7 @@ def run(
     findings = execute(spec, store, options, bool(report), quick).findings
     if spec.kind == ENSEMBLE:
         return wrap(Store, findings.store)
-    return wrap(FRONTS.get(spec.kind, Result), findings)
+    return result_of(spec.kind, findings)
 
 
 def compare(

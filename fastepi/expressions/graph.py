@@ -91,9 +91,8 @@ class Expr:
         return _rebuild, ([(n.op, [order[a] for a in n.args], n.value) for n in order],)
 
     def __repr__(self) -> str:
-        from .text import to_text
-
-        return to_text(self)
+        """One level, for debugging. `text.to_text` writes the whole expression."""
+        return f"<Expr {self.op} {self.value!r}>" if not self.args else f"<Expr {self.op}(...)>"
 
 
 _nodes: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()

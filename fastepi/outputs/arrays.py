@@ -8,7 +8,8 @@ from ..expressions.graph import Expr, node, replace, sym, symbols, walk
 from ..model.core import ModelCore
 from ..model.strata.dimensions import Dims, split_name
 from ..model.strata.indexing import expand, without_labels
-from .functions import RUN_FUNCTIONS
+from .calls import RunFunction
+from .functions import FUNCTIONS
 
 _DEEPEST = 100
 OUTPUT = "@"  # marks a symbol as an output's, since an output may share a name with the model
@@ -63,7 +64,7 @@ def _marked(expr: Expr, own: str, outputs: Collection[str], model: ModelCore) ->
     def marked(root: Expr, inside: bool) -> Expr:
         new = {}
         for f in walk([root], stop=lambda f: f.op == "call"):
-            if f.op == "call" and f.value[0] in RUN_FUNCTIONS:
+            if f.op == "call" and isinstance(FUNCTIONS[f.value[0]], RunFunction):
                 new[f] = node("call", [marked(arg, True) for arg in f.args], f.value)
             elif f.op == "sym":
                 base = split_name(f.value)[0]

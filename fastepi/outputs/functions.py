@@ -7,12 +7,12 @@ from ..expressions.graph import Expr, is_condition, node, replace, symbols, walk
 from ..expressions.parser import parse
 from ..model.strata.dimensions import split_name
 from . import over_time, thresholds
-from .calls import DirectFunction, OutputFunction, RunFunction
+from .calls import DirectFunction, RunFunction
 
 _NO_EQUILIBRIUM = "undefined (no such equilibrium, or none found)"
 _UNDECIDED = "undecided"
 
-FUNCTIONS: dict[str, OutputFunction] = {
+FUNCTIONS: dict[str, RunFunction | DirectFunction] = {
     "final": RunFunction(over_time.final),
     "at": RunFunction(over_time.at, required=("x", "day")),
     "peak": RunFunction(over_time.peak),
@@ -33,7 +33,6 @@ FUNCTIONS: dict[str, OutputFunction] = {
     ),
     "long_run": DirectFunction(thresholds.long_run, is_count=True, undefined_means=_UNDECIDED),
 }
-RUN_FUNCTIONS = {name: f for name, f in FUNCTIONS.items() if isinstance(f, RunFunction)}
 
 
 def parse_output(source: str | float) -> Expr:

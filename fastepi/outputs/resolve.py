@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..common.schema import place_of
-from ..compiler.reducers import Reducers, slot, uses_daily, uses_series
+from ..compiler.reducers import Reducers, uses_daily, uses_series
 from ..errors import InputError, located, warn
 from ..expressions.graph import Expr, evaluate, replace, sym, symbols, walk
 from ..expressions.parser import check_name
-from ..model.stepping import stepped
+from ..expressions.symbols import Generated
+from ..model.events import stepped
 from ..model.strata.dimensions import split_name
 from .arrays import OUTPUT, expand_outputs, require_no_cycle
-from .calls import Direct, DirectFunction, OutputContext, bind
-from .functions import FUNCTIONS, RUN_FUNCTIONS, parse_output
+from .calls import Direct, DirectFunction, OutputContext, RunFunction, bind
+from .functions import FUNCTIONS, parse_output
 from .spec import OutputSpec
 
 
@@ -58,7 +59,7 @@ class ResolvedOutputs:
         self._places: dict[str, str | None] = {}
         for label, source in sources.items():
             if isinstance(source, Labelled):
-                key = keys[label] = slot("labelled", len(keys)).value
+                key = keys[label] = Generated.LABELLED.named(len(keys))
                 written[key], self._places[key] = source.expr, source.place
             else:
                 written |= parse_outputs({label: source})
@@ -126,17 +127,16 @@ class ResolvedOutputs:
         return expanded
 
     def _call(self, call: Expr) -> Expr:
-        name = call.value[0]
-        if isinstance(direct := FUNCTIONS[name], DirectFunction):
+        name, function = call.value[0], FUNCTIONS[call.value[0]]
+        if isinstance(function, DirectFunction):
             if call not in self._direct_symbols:
-                symbol = self._direct_symbols[call] = slot("direct", len(self.direct))
-                self.direct[symbol.value] = direct.prepare(call, self.context)
+                symbol = self._direct_symbols[call] = Generated.DIRECT.symbol(len(self.direct))
+                self.direct[symbol.value] = function.prepare(call, self.context)
             return self._direct_symbols[call]
         if self.context.days is None:
             raise InputError(f"{name}() needs the study's 'days'")
         if not self._model.states:
             raise InputError(f"{name}() needs a model with [states]")
-        function = RUN_FUNCTIONS[name]
         value = function.reduce(self, bind(call, function.required, function.optional))
         return self.reducers.series(value) if function.on_grid else value
 
@@ -153,8 +153,8 @@ class ResolvedOutputs:
         return replace([expr], new, simplify=False)[0]
 
     def _nested_call(self, call: Expr) -> Expr:
-        function = RUN_FUNCTIONS.get(call.value[0])
-        if function is None or not function.on_grid:
+        function = FUNCTIONS[call.value[0]]
+        if not (isinstance(function, RunFunction) and function.on_grid):
             raise InputError(
                 f"{call.value[0]}() is known only when a run ends, so it cannot stand inside "
                 "another output function; combine their results instead"

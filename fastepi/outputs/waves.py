@@ -1,9 +1,10 @@
 """Counting waves in daily values."""
 
 from ..compiler.magnitude import cancelling, magnitude
-from ..compiler.reducers import ATOL, RTOL, Reducers, initial_input, slot
+from ..compiler.reducers import ATOL, RTOL, Reducers, initial_input
 from ..expressions.derivatives import directional
 from ..expressions.graph import TIME, Expr, build, replace, substitute, total, where
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 
 # Near an equilibrium the solver's own ripple is a few times its tolerance.
@@ -50,7 +51,7 @@ def _noise_floor(reducers: Reducers, model: ModelCore, x: Expr, has_atol: bool) 
     states = list(model.states)
     initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
     floor = _NEGLIGIBLE * total(build("abs", value) for value in initial)
-    (rate,) = replace([x], {slot("daily", i): f for i, f in enumerate(reducers.dailies)})
+    (rate,) = replace([x], {Generated.DAILY.symbol(i): f for i, f in enumerate(reducers.dailies)})
     floor = floor + _NOISE_IN_TOLERANCES * RTOL * cancelling(rate, states)
     if has_atol:
         (shift,) = directional([rate], dict.fromkeys(states, _NOISE_IN_TOLERANCES * ATOL))

@@ -24,6 +24,7 @@ from ...expressions.graph import (
     walk,
 )
 from ...expressions.symbols import Generated, key_of, kind_of
+from ...expressions.text import to_text
 from .dimensions import Dims, Strata, split_name
 from .subscripts import select
 
@@ -190,7 +191,8 @@ def _sum(f: Expr, array_of: Callable[[Expr], ExprArray], strata: Strata) -> Expr
     missing = [dim for dim in summed if dim not in present]
     if missing and f.args[0].op != "const":
         ranges = f"ranges over {' and '.join(present)}" if present else "is a single value"
-        raise InputError(f"{f!r} adds up over {missing[0]}, but {f.args[0]!r} {ranges}")
+        whole, terms_text = to_text(f), to_text(f.args[0])
+        raise InputError(f"{whole} adds up over {missing[0]}, but {terms_text} {ranges}")
     result = ExprArray.of(strata, (), [ZERO])
     for sign, factors in terms:
         result = _apply(partial(build, sign), [result, _contract(factors, summed, strata)])

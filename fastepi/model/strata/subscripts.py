@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import NamedTuple
 
-from ...errors import InputError, unknown
+from ...errors import InputError, lists_choices, unknown
 from ...expressions.symbols import is_generated
 from .dimensions import Dimension, Dims, Strata, element_name, split_name
 
@@ -85,4 +85,4 @@ def _misfit(subscript: str, axes: list[Dimension], strata: Strata) -> str:
     known = [label for axis in axes for label in axis.labels]
     known += [name for name, other in strata.dimensions.items() if other.root in roots]
     cause = unknown("label", subscript, known)
-    return cause if "choose from" in cause else f"{cause} ({'; '.join(map(str, axes))})"
+    return cause if lists_choices(subscript, known) else f"{cause} ({'; '.join(map(str, axes))})"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from ...common.schema import formula, plain
-from ...errors import InputError, shorten, unknown
+from ...errors import InputError, misspelt, shorten, unknown
 from ...expressions.graph import ZERO, Expr, const
 from .dimensions import Dimension, Dims, Strata, scaled_array, split_name
 from .indexing import ExprArray
@@ -60,7 +60,7 @@ def spread(value: Any, dims: Dims, strata: Strata, read: Read) -> list[Expr | No
 
 
 def label_mismatch(label: str, given: Iterable[str], dimension: Dimension) -> str:
-    nearest = unknown("label", label, dimension.labels).partition("; choose from")[0]
+    nearest = misspelt("label", label, dimension.labels)
     return f"{nearest} (the labels given are {shorten(', '.join(given), 200)}, but {dimension})"
 
 
