@@ -1,6 +1,5 @@
 """Reading TOML files as modellers write and paste them."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -9,10 +8,11 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, shorten
+from .decoding import marked_encoding, unix_newlines
 from .schema import plain
 
 
-def read_text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     """A model or study file's text: UTF-8, or whatever its byte-order mark says."""
     try:
         with path.open("rb") as stream:
@@ -21,13 +21,8 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
     if len(raw) > limits.FILE_BYTES:
         raise InputError(f"is over the limit of {limits.FILE_BYTES >> 20} MiB", file=str(path))
-    encoding = "utf-8-sig"
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
     try:
-        return re.sub(r"\r+\n?", "\n", raw.decode(encoding))
+        return unix_newlines(raw.decode(marked_encoding(raw) or "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -36,18 +31,19 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = _read_text(path)
     try:
         document: dict[str, Any] = plain(tomllib.loads(_quote_keys(_plain_spaces(text))))
     except RecursionError:
         raise InputError("tables or lists are nested too deeply", file=str(path)) from None
     except ValueError as error:
         cause, _, place = str(error).removesuffix(")").partition(" (at ")
-        number = re.match(r"line (\d+)", place)
-        line = f" in {shorten(text.split(chr(10))[int(number[1]) - 1].strip())!r}" if number else ""
-        if number and (odd := _PASTED.search(text.split("\n")[int(number[1]) - 1])):
-            line += f"; retype its {unicodedata.name(odd[0]).lower()}, which pasting can bring"
-        raise InputError(f"not valid TOML: {cause}{line}", place or None, str(path)) from None
+        if number := re.match(r"line (\d+)", place):
+            line = text.split("\n")[int(number[1]) - 1]
+            cause += f" in {shorten(line.strip())!r}"
+            if odd := _PASTED.search(line):
+                cause += f"; retype its {unicodedata.name(odd[0]).lower()}, which pasting can bring"
+        raise InputError(f"not valid TOML: {cause}", place or None, str(path)) from None
     return document
 
 

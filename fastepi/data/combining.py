@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..common.decoding import folded
+from ..common.numbers import is_number, text_of
 from ..errors import InputError, shorten
-from .decoding import folded
-from .numbers import is_number, text_of
 from .options import Options, Time
 from .tables import Table, is_total, label_key
 

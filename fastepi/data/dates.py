@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+from ..common.decoding import folded
+from ..common.numbers import Cell
 from ..errors import InputError, shorten
-from .decoding import folded
-from .numbers import Cell
 from .weeks import read_week, week_end
 
 Date = datetime.date

@@ -3,10 +3,10 @@
 import re
 from itertools import pairwise
 
+from ..common.decoding import folded
+from ..common.numbers import is_number
 from . import weeks
 from .dates import AmbiguousDate, coded, read_dates, readings
-from .decoding import folded
-from .numbers import is_number
 from .options import Options
 from .tables import Table
 from .timeline import DAY, LAST_DAY_NUMBER, NUMBERED, Timeline, unit_of, year_end

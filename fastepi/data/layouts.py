@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..common.decoding import folded
+from ..common.numbers import is_missing, is_number, number, text_of
 from ..errors import InputError, shorten, unknown
 from . import timeline
 from .combining import Picked, combine
-from .decoding import folded
 from .header_times import across
-from .numbers import is_missing, is_number, number, text_of
 from .options import Options
 from .series import DataSeries, time_index
 from .tables import Table, is_total, label_key, matching

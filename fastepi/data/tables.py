@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, located, shorten, unknown
-from .dates import readings
-from .decoding import decode, folded, read_bytes, tidy
-from .grids import SPACES, Row, text_rows, workbook_rows
-from .numbers import (
+from ..common.cells import SPACES, Row, free_rows
+from ..common.decoding import XLS_SIGNATURE, XLSX_SIGNATURE, decode, folded, read_bytes, tidy
+from ..common.numbers import (
     Cell,
     is_ambiguous,
     is_missing,
@@ -25,6 +23,9 @@ from .numbers import (
     proven_marks,
     text_of,
 )
+from ..common.workbooks import workbook_rows
+from ..errors import InputError, located, shorten, unknown
+from .dates import readings
 
 _SAMPLE_ROWS = 300
 _TOTAL = re.compile(r"(grand |sub)?(totale?s?|totaal|sum|summe|somme|gesamt|insgesamt|all)\b")
@@ -136,6 +137,10 @@ def _not_a_number(cell: str, mark: str) -> str:
     return f"{shorten(cell)!r} is not a number"
 
 
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or bool(readings(cell))
+
+
 def _first_value(row: list[Cell]) -> tuple[int, bool] | None:
     """Where the row's first date is or, with no date, its first number."""
     for is_date, test in ((True, readings), (False, is_number)):
@@ -186,7 +191,7 @@ def _is_comment(cell: Cell) -> bool:
 
 def _with_subheadings(header: list[str], below: list[Cell]) -> list[str] | None:
     """Both rows as one, where a heading such as Deaths spans several, such as New and Total."""
-    if sum(map(bool, header)) < 2 or any(is_number(cell) or readings(cell) for cell in below):
+    if sum(map(bool, header)) < 2 or any(map(_is_value, below)):
         return None
     upper = header + [""] * (len(below) - len(header))
     lower = [str(cell) for cell in below] + [""] * (len(upper) - len(below))
@@ -263,11 +268,13 @@ def read_table(
     file = str(path)
     with located(file=file):
         raw = read_bytes(Path(path))
-        if raw.startswith(b"PK\x03\x04"):
+        if raw.startswith(XLSX_SIGNATURE):
             return _from_workbook(file, raw, sheet, names)
-        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        if raw.startswith(XLS_SIGNATURE):
             raise InputError("is an old or encrypted Excel workbook; save it as xlsx or CSV")
-        text, notes = decode(raw, encoding, names)
-        table = _table(file, *text_rows(text, separator), names)
-        table.notes += notes
+        text, guess = decode(raw, encoding, names)
+        table = _table(file, *free_rows(tidy(text), separator, _is_value), names)
+        if guess:
+            note = f"the file is not UTF-8 and was read as {guess}; `encoding` names another"
+            table.notes.append(note)
         return table

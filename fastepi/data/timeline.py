@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from ..common.decoding import folded
+from ..common.numbers import Cell, is_missing, is_number, number, text_of
 from . import weeks
 from .dates import AmbiguousDate, coded, is_span, looks_swapped, read_dates, readings
-from .decoding import folded
-from .numbers import Cell, is_missing, is_number, number, text_of
 from .options import Options, Time
 from .tables import Table
 

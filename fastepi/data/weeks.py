@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from .decoding import folded
-from .numbers import Cell, text_of
+from ..common.decoding import folded
+from ..common.numbers import Cell, text_of
 
 Week = tuple[int, int]  # year and number
 Key = TypeVar("Key")

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..common.toml import read_text
-from ..errors import InputError, located, shorten, unknown
+from ..common.decoding import read_text
+from ..errors import InputError, located, shorten, unknown, warn
 from .designs.catalogue import design_type
 from .distributions import Distribution
 
@@ -20,6 +20,8 @@ _DISTRIBUTIONS = {
     "lognorm": ("lognormal", ("meanlog", "sdlog")),
     "triang": ("triangular", ("low", "high", "mode")),  # its mode is a share of the range
 }
+# Commas, semicolons and spaces may be mixed. The comma in c[young,old] separates nothing.
+_SEPARATOR = re.compile(r"\s*[,;](?![^\[]*\])\s*|\s+")
 
 
 def expand_problem(document: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -41,13 +43,19 @@ def expand_problem(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _read_file(path: Path) -> dict[str, Any]:
     """Lines of name, lower bound, upper bound, and optionally group and distribution."""
     # SALib's own reader guesses the delimiter, and names no line when it fails.
+    with located(file=str(path)):
+        text, guess = read_text(path)
+    if guess:
+        warn(f"{path} is not UTF-8 and was read as {guess}")
     rows = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        name, *rest = re.split(r"\s*[,;](?![^\[]*\])\s*|\s+", line.strip().replace('"', ""))
+        cells = _SEPARATOR.split(line.strip().replace('"', ""))
+        if len(cells) in (3, 4):
+            cells += [""] * (5 - len(cells))
         try:
-            low, high, group, kind = rest + ["NA", "unif"][max(len(rest) - 2, 0) :]
+            name, low, high, group, kind = cells
             group = name if group in ("", "NA") else group
             rows.append((name, [float(low), float(high)], group, kind or "unif"))
         except ValueError:

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastepi import InputError, read_data
-from fastepi.data.numbers import number
+from fastepi.common.numbers import number
 
 DATES = [datetime.date(2020, 3, day) for day in (11, 12, 13, 14)]
 VALUES = [304, -7, 7706, 1234567]

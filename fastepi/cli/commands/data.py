@@ -63,7 +63,7 @@ def command(
     listing: Annotated[bool, typer.Option("--list", help="List the named series.")] = False,
 ) -> None:
     """Print a series as a fit would read it: CSV of date and value, oldest first."""
-    from ...data.numbers import text_of
+    from ...common.numbers import text_of
     from ...data.reading import read_data
 
     if listing:

@@ -1,19 +1,17 @@
 """Arrays in CSV files. They are read into the model's document, which then needs no other file."""
 
-import csv
-import io
 import itertools
 import math
-import re
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...common.cells import grid_rows
+from ...common.decoding import read_text, tidy
+from ...common.numbers import is_bare_number, number
 from ...common.schema import place_of
-from ...common.toml import read_text
 from ...errors import InputError, located, shorten, unknown
 from .dimensions import Dimension, Strata, read_dimensions
 from .values import label_mismatch, labelled
@@ -41,8 +39,9 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             dims = strata.checked(over)
             strata.shape(dims)
             file = folder / Path(entry["file"]).expanduser()
+            column = None if entry.get("column") is None else str(entry["column"])
             try:
-                value = _read(file, [strata.dimensions[d] for d in dims], entry.get("column"))
+                value = _read(file, [strata.dimensions[d] for d in dims], column)
             except InputError as error:
                 place = f"{error.place}: " if error.place else ""
                 raise InputError(f"{file}: {place}{error.cause}") from None
@@ -61,40 +60,14 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     return document | tables
 
 
-def _read(path: Path, axes: list[Dimension], column: Any) -> Any:
-    rows, decimal_comma = _rows(unicodedata.normalize("NFC", read_text(path)))
-    cells = _cells(rows, axes, None if column is None else str(column))
+def _read(path: Path, axes: list[Dimension], column: str | None) -> Any:
+    names = [name for axis in axes for name in (axis.name, *axis.labels)] + [column or ""]
+    text, _ = read_text(path, names)  # a wrong guess of the encoding shows as an unknown label
+    rows, separator = grid_rows(tidy(text, keep="".join(names)), names)
+    cells = _cells(rows, axes, column)
     places = itertools.product(*(axis.labels for axis in axes))
-    numbers = [_number(c, at, decimal_comma) for c, at in zip(cells, places, strict=True)]
+    numbers = [_number(cell, at, separator) for cell, at in zip(cells, places, strict=True)]
     return np.reshape(numbers, [len(axis) for axis in axes]).tolist()
-
-
-def _rows(text: str) -> tuple[Rows, bool]:
-    lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
-    if lines and re.fullmatch(r'"?sep=."?', lines[0]):  # Excel's hint
-        del lines[0]
-    unquoted = [re.sub(r'"[^"]*"', "_", line).strip(" ") for line in lines]
-    spaced = " " if unquoted and " " in unquoted[-1] else ","
-    delimiter = next((d for d in ";\t," if any(d in line for line in unquoted)), spaced)
-    stream = io.StringIO("\n".join(line.strip(" ") for line in lines))
-    try:
-        parsed = list(csv.reader(stream, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"not valid CSV: {error}") from None
-    rows = [[cell.strip() for cell in row] for row in parsed if any(map(str.strip, row))]
-    if not rows:
-        raise InputError("the file is empty")
-    while not any(row[-1] for row in rows):  # a spreadsheet's empty columns
-        rows = [row[:-1] for row in rows]
-    if len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1:  # R leaves out the corner
-        rows[0].insert(0, "")
-    for row in rows:
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"the row {shorten(delimiter.join(row))!r} has {len(row)} cells, "
-                f"but the first has {len(rows[0])}"
-            )
-    return rows, delimiter == ";"
 
 
 def _cells(rows: Rows, axes: list[Dimension], column: str | None) -> list[str]:
@@ -110,14 +83,14 @@ def _cells(rows: Rows, axes: list[Dimension], column: str | None) -> list[str]:
         height, width = width, height
     count = math.prod(sizes)
     if height - count in (0, 1) and len(axes) == width == 1:
-        if height > count and _is_number(rows[0][0]):
+        if height > count and is_bare_number(rows[0][0]):
             raise InputError(f"it has {height} numbers, but {axes[0]}")
         return [row[0] for row in rows[-count:]]
     if width == len(axes) + 1 and (len(axes) == 1 or height - count in (0, 1)):
         has_header = height > count and not all(
             label in axis.positions for label, axis in zip(rows[0], axes, strict=False)
         )
-        return _long(rows[has_header or not _is_number(rows[0][-1]) :], axes)
+        return _long(rows[1:] if has_header or not is_bare_number(rows[0][-1]) else rows, axes)
     hint = "; 'column' picks one column of a wider table" if width > len(axes) + 1 else ""
     wanted = " and ".join(map(str, axes))
     raise InputError(f"it has {height} rows and {width} columns, but {wanted}{hint}")
@@ -142,7 +115,7 @@ def _by_header(rows: Rows, axes: list[Dimension], column: str | None) -> list[st
         keys = [header.index(name) for name in names]
     elif values >= len(axes) and (
         len(axes) > 1
-        or any(row[0] in axes[0].positions or not _is_number(row[0]) for row in rows[1:])
+        or any(row[0] in axes[0].positions or not is_bare_number(row[0]) for row in rows[1:])
     ):
         keys = list(range(len(axes)))
     else:
@@ -155,9 +128,7 @@ def _long(rows: Rows, axes: list[Dimension]) -> list[str]:
     if len(axes) == 1:
         return [rows[i][1] for i in _order([row[0] for row in rows], axes[0])]
     for place, axis in enumerate(axes):
-        given = dict.fromkeys(row[place] for row in rows)
-        for label in given.keys() - axis.positions.keys():
-            raise InputError(label_mismatch(label, given, axis))
+        _require_labels(list(dict.fromkeys(row[place] for row in rows)), axis)
     found: dict[tuple[str, ...], str] = {}
     for *labels, cell in rows:
         if tuple(labels) in found:
@@ -168,9 +139,10 @@ def _long(rows: Rows, axes: list[Dimension]) -> list[str]:
 
 def _matrix(rows: Rows, down: Dimension, across: Dimension) -> list[str]:
     top, left = len(rows) - len(down), len(rows[0]) - len(across)
-    if (top or left) and all(_is_number(cell) for row in rows for cell in row):
+    if (top or left) and all(is_bare_number(cell) for row in rows for cell in row):
         labels = {*rows[0][left:]} if top else {row[0] for row in rows}
-        if not (labels <= (across if top else down).positions.keys() or _counted(rows[0][left:])):
+        known = (across if top else down).positions.keys()
+        if not (labels <= known or _are_counters(rows[0][left:])):
             raise InputError(
                 f"it has {len(rows)} rows and {len(rows[0])} columns, but {down} and {across}"
             )
@@ -188,32 +160,32 @@ def _order(given: Sequence[str], axis: Dimension) -> Sequence[int]:
     if sorted(given) == sorted(axis.labels):
         places = {label: i for i, label in enumerate(given)}
         return [places[label] for label in axis.labels]
-    if len(given) == len(axis) and _counted(given) and list(axis.numbers) == _counting(len(axis)):
+    counts_from_one = list(axis.numbers) == list(range(1, len(axis) + 1))
+    if len(given) == len(axis) and _are_counters(given) and counts_from_one:
         return range(len(axis))
-    for label in given:
-        if label not in axis.positions:
-            raise InputError(label_mismatch(label, given, axis))
+    _require_labels(given, axis)
     raise InputError(f"its labels are {shorten(', '.join(given), 200)}, but {axis}")
 
 
-def _counting(count: int, first: int = 1) -> list[int]:
-    return list(range(first, first + count))
+def _require_labels(given: Sequence[str], axis: Dimension) -> None:
+    others = [label for label in given if label not in axis.positions]
+    if others:
+        raise InputError(label_mismatch(others[0], given, axis))
 
 
-def _counted(given: Sequence[str]) -> bool:
+def _are_counters(given: Sequence[str]) -> bool:
     """Whether these are what R or pandas writes in place of labels: V1, V2 ... or 0, 1 ..."""
     bare = [label.lstrip("VX") for label in given]
-    return any(bare == [str(i) for i in _counting(len(given), first)] for first in (0, 1))
+    return any(bare == [str(first + i) for i in range(len(given))] for first in (0, 1))
 
 
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell))
-
-
-def _number(cell: str, labels: tuple[str, ...], decimal_comma: bool) -> float:
-    if not _is_number(cell) or ("," in cell and not decimal_comma):
+def _number(cell: str, labels: tuple[str, ...], separator: str) -> float:
+    """Only semicolons between cells show that a comma is a decimal mark."""
+    decimal = "," if "," in cell else "."
+    if not is_bare_number(cell) or (decimal == "," and separator != ";"):
         found = f"{shorten(cell)!r}, which is not a number" if cell else "missing"
         raise InputError(f"the value for {', '.join(labels)} is {found}")
-    if not math.isfinite(number := float(cell.replace(",", "."))):
+    value = number(cell, decimal)
+    if value is None:
         raise InputError(f"the value for {', '.join(labels)} is too large")
-    return number
+    return value

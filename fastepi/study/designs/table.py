@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from ...common.arrays import Array
+from ...common.numbers import is_number
 from ...common.schema import Document, Schema, place_of, validate
 from ...errors import InputError, located, unknown, warn
 from ...store.reader import StoreReader
@@ -75,8 +76,6 @@ def _model_columns(table: Table, context: DesignContext) -> list[str]:
 
     The exception is the output of `fastepi query`, where the rest are outputs and bookkeeping.
     """
-    from ...data.numbers import is_number
-
     known = context.model.values
     names = [
         name

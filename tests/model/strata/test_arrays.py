@@ -1,5 +1,9 @@
 """Declaring, reading and changing arrays."""
 
+import gzip
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,13 +168,16 @@ def test_only_one_number_can_be_varied(name, message):
 
 def from_csv(folder, content, over=("age", "source"), age='["young", "adult", "old"]', more=""):
     (folder / "c.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    (folder / "m.toml").write_text(f"""
+    (folder / "m.toml").write_text(
+        f"""
         [dimensions]
         age = {age}
         source = "age"
         [parameters]
         c = {{ over = {list(over)}, file = "c.csv" {more} }}
-    """)
+    """,
+        "utf-8",
+    )
     return array(fastepi.load_model(folder / "m.toml"), "c")
 
 
@@ -185,6 +192,10 @@ LONG = [f"{a},{b},{3 * i + j + 1}" for i, a in enumerate(LABELS) for j, b in enu
         "\ufeff1;2;3,0\r\n4;5;6\r\n7;8;9\r\n;;\r\n",
         "1.0e0  2 3\n4 5 6\n7 8 9\n",
         "1\t2\t3\n4\t5\t6\n7\t8\t9\n".encode("utf-16"),
+        "1\t2\t3\n4\t5\t6\n7\t8\t9\n".encode("utf-16-le"),
+        gzip.compress(b"1,2,3\n4,5,6\n7,8,9"),
+        "1|2|3\n4|5|6\n7|8|9\n\x1a",
+        "age group | old | young | adult\nadult | 6 | 4 | 5\nold | 9 | 7 | 8\nyoung | 3 | 1 | 2\n",
         ",old,young,adult\nadult,6,4,5\nold,9,7,8\nyoung,3,1,2\n",
         "age,young,adult,old,\nyoung,1,2,3,\nadult,4,5,6,\nold,7,8,9,\n",
         '"young" "adult" "old"\n"young" 1 2 3\n"adult" 4 5 6\n"old" 7 8 9\n',
@@ -205,6 +216,7 @@ def test_a_matrix_as_people_save_it(tmp_path, content):
         ("1\n2\n3\n", ""),
         ("1,2,3\n", ""),
         ("group size\n1\n2\n3\n", ""),
+        ("size|2020\n1\n2\n3\n", ""),
         ("old,young,adult\n3,1,2\n", ""),
         ("group,size\nold,3\nyoung,1\nadult,2\n", ""),
         ("size,age\n3,old\n1,young\n2,adult\n", ""),
@@ -214,6 +226,36 @@ def test_a_matrix_as_people_save_it(tmp_path, content):
 )
 def test_a_vector_as_people_save_it(tmp_path, content, more):
     assert from_csv(tmp_path, content, ["age"], more=more) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "separator", "encoding"),
+    [
+        ("bébé", "âgé", ",", "cp1252"),
+        ("bébé", "âgé", "|", "cp1252"),
+        ("дети", "взрослые", ";", "cp1251"),
+        ("a|b", "c|d", " ", "utf-8"),
+        ("<5", "بزرگ\u200cسال", ",", "utf-8"),
+    ],
+)
+def test_labels_in_any_script_and_encoding(tmp_path, first, second, separator, encoding):
+    content = f"{second}{separator}2\n{first}{separator}1\n".encode(encoding)
+    assert from_csv(tmp_path, content, ["age"], f'["{first}", "{second}"]') == [1, 2]
+
+
+def test_a_header_in_a_code_page_still_says_which_dimension_is_which(tmp_path):
+    rows = "куда,откуда,n\n1,1,1\n2,1,2\n1,2,3\n2,2,4\n"
+    (tmp_path / "c.csv").write_bytes(rows.encode("cp1251"))
+    entry = {"over": ["откуда", "куда"], "file": str(tmp_path / "c.csv")}
+    made = fastepi.Model(dimensions={"откуда": 2, "куда": 2}, parameters={"c": entry})
+    assert array(made, "c") == [1, 2, 3, 4]
+
+
+def test_reading_an_array_imports_no_table_library(tmp_path):
+    from_csv(tmp_path, "1|2|3", ["age"])
+    code = "import sys, fastepi; fastepi.load_model('m.toml'); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert "fastepi.common.cells" in modules and not {"pandas", "openpyxl"} & set(modules)
 
 
 def test_labels_that_are_numbers(tmp_path):
@@ -229,6 +271,10 @@ def test_labels_that_are_numbers(tmp_path):
         ("1,2,3\n4,NA,6\n7,8,9\n", "the value for adult, adult is 'NA'"),
         ("1,2,3\n4,5,6\n7,8\n", "'7,8' has 2 cells"),
         ("\n".join(["age,source,n", *LONG[1:]]), "young, young is missing"),
+        ("1|2|3\n4|5,000|6\n7|8|9\n", "'5,000', which is not a number"),
+        ("1;2;3\n4;1.000,5;6\n7;8;9\n", "'1.000,5', which is not a number"),
+        ("1,2,3\n4,1e999,6\n7,8,9\n", "too large"),
+        (b"PK\x03\x04", "workbook.*save the table as CSV"),
         ("", "empty"),
     ],
 )
