@@ -14,6 +14,7 @@ _MISSING = {
 _TO_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), ord("-"))
 _TO_ASCII |= dict(zip(range(0xFF01, 0xFF5F), range(ord("!"), ord("~") + 1), strict=True))
 _FOOTNOTE_MARKS = "*\u2020\u2021"
+_EXPONENT_FROM = 1e16  # where Python starts to print a float with an exponent
 _BARE = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -81,7 +82,10 @@ def plain_numbers(cells: Sequence[Cell]) -> list[float] | None:
     return values if math.isfinite(sum(values)) and "_" not in "".join(map(str, cells)) else None
 
 
+def whole_as_int(value: float) -> int | float:
+    """5.0 as 5, so that it prints without a point."""
+    return int(value) if value.is_integer() and abs(value) < _EXPONENT_FROM else value
+
+
 def text_of(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return cell
-    return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(cell)
+    return cell if isinstance(cell, str) else str(whole_as_int(cell))

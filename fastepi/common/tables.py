@@ -1,10 +1,11 @@
-"""Tables to CSV or Parquet, a batch at a time."""
+"""Writing tables as CSV or Parquet. No text in a CSV file can pass for a spreadsheet formula."""
 
 from __future__ import annotations
 
 import csv
 import io
 import itertools
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
@@ -19,10 +20,12 @@ from .files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 Batch = Sequence[NDArray[Any]]
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# What starts a formula: = + - @, their full-width forms, a tab or a line break.
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _CELLS_AT_ONCE = 2**20
 
 
@@ -52,17 +55,31 @@ def write_table(
                 _write_csv(names, batches, stream)
 
 
-def _as_text(cell: Any) -> Any:
-    """A leading quote keeps a spreadsheet from taking text for a formula."""
-    is_risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_risky else cell
+def write_rows(rows: Iterable[Iterable[object]], stream: TextIO) -> None:
+    """Rows as CSV. Pass numbers as numbers: as text, a negative one would be guarded."""
+    csv.writer(stream, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """A frame as a file for spreadsheets, with CRLF, and an empty cell for a missing value."""
+    safe = frame.set_axis(range(frame.shape[1]), axis=1)  # names may repeat
+    for column in safe.columns:
+        if safe[column].dtype.kind not in "fiubMm":
+            safe[column] = safe[column].astype(object).map(_guarded)
+    header = [_guarded(str(name)) for name in frame.columns]
+    text: str = safe.to_csv(index=False, header=header, lineterminator="\r\n")
+    return text.encode("utf-8", "replace")
+
+
+def _guarded(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def _write_csv(names: Sequence[str], batches: Iterable[Batch], stream: TextIO) -> None:
     remaining = iter(batches)
     first = next(remaining)  # a query that fails at once prints nothing
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_as_text, names))
+    write_rows([names], stream)
     step = max(_CELLS_AT_ONCE // len(names), 1)
     for batch in itertools.chain([first], remaining):
         for start in range(0, len(batch[0]), step):
@@ -70,11 +87,10 @@ def _write_csv(names: Sequence[str], batches: Iterable[Batch], stream: TextIO) -
             if all(column.dtype.kind in "fiu" for column in part):
                 stream.write(_numbers_as_csv(part))
             else:
-                rows = zip(*(column.tolist() for column in part), strict=True)
-                writer.writerows(map(_as_text, row) for row in rows)
+                write_rows(zip(*(column.tolist() for column in part), strict=True), stream)
 
 
-def _arrow(names: Sequence[str], batch: Batch) -> Any:
+def _arrow(names: Sequence[str], batch: Batch) -> pa.Table:
     import pyarrow as pa
 
     return pa.Table.from_arrays([pa.array(np.ascontiguousarray(c)) for c in batch], list(names))

@@ -1,21 +1,17 @@
 """Where a report goes, and writing it without harming files that are not a report's."""
 
-from __future__ import annotations
-
 import itertools
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from ..common.files import write_atomically
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..common.tables import to_csv as to_csv
 
 PAGE_MARK = '<meta name="generator" content="fastepi'
-_LIST = ".fastepi-files"
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_LIST = ".fastepi-files"  # names the files of a folder that a report wrote, and so may replace
+_NAME_LENGTH = 50
+_HEAD_BYTES = 512  # of a page, within which its mark stands
 
 
 class ReportFiles:
@@ -34,7 +30,7 @@ class ReportFiles:
 
     def add(self, name: str, suffix: str, content: bytes) -> str:
         """Write a figure or a table, and return its path from the page."""
-        safe = re.sub(r"[^\w-]+", "_", name).strip("_")[:50] or "untitled"
+        safe = re.sub(r"[^\w-]+", "_", name).strip("_")[:_NAME_LENGTH] or "untitled"
         taken = {written.lower() for written in self._written}  # some file systems ignore case
         for number in itertools.count(1):
             file = f"{safe}-{number}.{suffix}" if number > 1 else f"{safe}.{suffix}"
@@ -77,25 +73,10 @@ def _page_is_free(page: Path) -> bool:
     if not page.is_file():
         return not os.path.lexists(page)
     with page.open("rb") as stream:
-        return PAGE_MARK.encode() in stream.read(512)
+        return PAGE_MARK.encode() in stream.read(_HEAD_BYTES)
 
 
 def _folder_is_free(folder: Path) -> bool:
     if not folder.is_dir():
         return not os.path.lexists(folder)
     return (folder / _LIST).is_file() or not any(folder.iterdir())
-
-
-def to_csv(frame: pd.DataFrame) -> bytes:
-    """CSV in which no text can be taken for a formula by a spreadsheet."""
-    safe = frame.set_axis(range(frame.shape[1]), axis=1)
-    for column in safe.columns:
-        if safe[column].dtype.kind not in "fiubMm":
-            safe[column] = safe[column].astype(object).map(_as_text)
-    header = [_as_text(str(name)) for name in frame.columns]
-    text: str = safe.to_csv(index=False, header=header, lineterminator="\r\n")
-    return text.encode("utf-8", "replace")
-
-
-def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -1,3 +1,5 @@
+"""`fastepi compare`: set a study's results beside its published values."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -41,15 +43,15 @@ def command(
 ) -> None:
     """Run or resume, and print each published value, fastepi's value and a verdict."""
     from ...analysis.findings import jsonable
+    from ...common.tables import to_csv
     from ...ensemble.run.runner import RunOptions
     from ...jobs.execute import compare_study
     from ...jobs.folder import DONE, run_folder
     from ...jobs.loading import is_family, load_study
-    from ...report.files import to_csv
     from ...report.markdown import around_marks, to_markdown, write_into
     from ...study.published import Comparisons, as_frame, as_rows
 
-    if markdown + csv + as_json + bool(into) > 1:
+    if [markdown, csv, as_json, into is not None].count(True) > 1:
         raise InputError("choose one of --markdown, --into, --csv and --json")
     if into:
         around_marks(into)

@@ -1,4 +1,7 @@
+"""`fastepi data`: print an observed series, or list the named ones."""
+
 import re
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -63,7 +66,8 @@ def command(
     listing: Annotated[bool, typer.Option("--list", help="List the named series.")] = False,
 ) -> None:
     """Print a series as a fit would read it: CSV of date and value, oldest first."""
-    from ...common.numbers import text_of
+    from ...common.numbers import whole_as_int
+    from ...common.tables import write_rows
     from ...data.reading import read_data
 
     if listing:
@@ -84,8 +88,9 @@ def command(
     except InputError as error:
         place = _flag(error.place) if error.place in options else error.place
         raise InputError(_with_flags(error.cause), place, error.file) from None
-    times = series.index.astype(str)
-    print("\n".join(["date,value", *map(",".join, zip(times, map(text_of, series), strict=True))]))
+    times = series.index if series.index.dtype.kind == "f" else series.index.astype(str)
+    rows = zip(times, map(whole_as_int, series), strict=True)
+    write_rows([("date", "value"), *rows], sys.stdout)
     for note in series.attrs["notes"]:
         tell(f"note: {_with_flags(note)}")
     if series.attrs["credit"]:

@@ -1,4 +1,5 @@
-import csv
+"""`fastepi simulate`: print one run of a model."""
+
 import sys
 from typing import Annotated
 
@@ -16,6 +17,7 @@ def command(
 ) -> None:
     """Print one run as CSV: time and each state, or each of its strata, day by day."""
     from ...analysis.simulation import simulate
+    from ...common.tables import write_rows
 
     solver = {} if rtol is None else {"rtol": rtol}
     loaded = model_from(model, preset, settings)
@@ -25,6 +27,4 @@ def command(
         dims = loaded.strata.arrays.get(name, ())
         series = run[name].transpose(*dims, "time").values.reshape(-1, days + 1)
         columns |= dict(zip(loaded.strata.elements(name), series.tolist(), strict=True))
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
+    write_rows([columns.keys(), *zip(*columns.values(), strict=True)], sys.stdout)
