@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.findings import Findings
+from ..common.text_tables import titled_lines
 from ..errors import InputError, unknown
 from ..jobs.kinds.catalogue import KINDS
 from ..study.published import as_frame
@@ -56,11 +57,8 @@ class Result(Front[Findings]):
         return plots[name or next(iter(plots))].figure()
 
     def __repr__(self) -> str:
-        parts = [
-            f"{title}\n{table.to_string(index=False)}".strip("\n")
-            for title, table in self._inner.printed_tables()
-        ]
-        return "\n\n".join([*parts, *self.notes])
+        tables = "\n".join(titled_lines(self._inner.printed_tables()))
+        return "\n\n".join(filter(None, [tables, *self.notes]))
 
 
 class Indices(Result):

@@ -8,7 +8,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..common.text_tables import table_lines, titled_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,25 +24,12 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "undefined" if math.isnan(value) else f"{value:.6g}"
-    return "" if value is None else str(value)
-
-
 def print_table(frame: pd.DataFrame) -> None:
-    """Aligned columns, never cut to the terminal's width."""
-    columns = []
-    for name in frame.columns:
-        cells = [str(name), *map(_cell, frame[name].tolist())]
-        align = str.rjust if frame[name].dtype.kind in "fiu" else str.ljust
-        width = max(map(len, cells))
-        columns.append([align(cell, width) for cell in cells])
-    for row in zip(*columns, strict=True):
-        print("  ".join(row).rstrip())
+    for line in table_lines(frame):
+        print(line)
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False, ensure_ascii=False))
 
 
@@ -48,9 +37,8 @@ def print_result(result: Findings, as_json: bool) -> None:
     if as_json:
         print_json(result.to_json())
     else:
-        for number, (title, frame) in enumerate(result.printed_tables()):
-            print("\n" * (number > 0) + title, end="\n" if title else "")
-            print_table(frame)
+        for line in titled_lines(result.printed_tables()):
+            print(line)
     sys.stdout.flush()
     for note in result.notes:
         tell(f"note: {note}")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from pathlib import Path
 
 from ..common.files import write_atomically
+from ..common.text_tables import cell_text
 from ..errors import InputError
 from ..study.published import COLUMNS, DIFFERS, Comparison, Comparisons
 
@@ -15,7 +15,7 @@ BEGIN, END = "<!-- fastepi compare -->", "<!-- end of fastepi compare -->"
 
 
 def escaped(text: str) -> str:
-    """Text that stays text in a cell. An underscore within a word is no emphasis."""
+    """Text with Markdown's marks escaped. An underscore within a word needs no escape."""
     marks = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
     return re.sub(marks, lambda mark: "\\" + mark[0], " ".join(text.split()))
 
@@ -23,7 +23,7 @@ def escaped(text: str) -> str:
 def _cell(row: Comparison, column: str) -> str:
     value = getattr(row, column)
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.5g}"
+        return cell_text(value, ".5g", undefined="")
     return f"**{value}**" if (column, value) == ("verdict", DIFFERS) else escaped(value)
 
 
@@ -33,7 +33,8 @@ def to_markdown(comparisons: Comparisons) -> str:
     lines = [f"Verdicts: {', '.join(f'{verdict} {count}' for verdict, count in counts)}."]
     for study, rows in comparisons.items():
         columns = [name for name in COLUMNS if name != "note" or any(row.note for row in rows)]
-        lines += ["", f"### {escaped(study)}"] if study else []
+        if study:
+            lines += ["", f"### {escaped(study)}"]
         table = [columns, ["---"] * len(columns), *([_cell(r, c) for c in columns] for r in rows)]
         lines += ["", *(f"| {' | '.join(cells)} |" for cells in table)]
     return "\n".join(lines)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Integers
+from ...common.text_tables import cell_text
 from ...errors import InputError, unknown
 from ...outputs.spec import OutputSpec
 from ..findings import Findings, jsonable
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 KEYS = ("output", "parameter", "index", "value", "low", "high")
+_SMALLEST_P = 1e-300  # a smaller p-value is printed as a bound, since it may have underflowed
 
 
 def label_columns(spec: OutputSpec) -> dict[str, NDArray[Any]]:
@@ -122,7 +123,8 @@ class IndexFindings(Findings):
                 shaped = array.reshape(len(e.parameters), *e.spec.shape)
                 variables[name] = xr.DataArray(shaped, [(d, list(c)) for d, c in coords.items()])
         dataset = xr.Dataset(variables)
-        return dataset.isel(parameter=0, drop=True) if e.parameters == [None] else dataset
+        has_no_parameter = by_output[output][-1].parameters == [None]
+        return dataset.isel(parameter=0, drop=True) if has_no_parameter else dataset
 
     def by_output(self) -> dict[str, list[Estimate]]:
         grouped: dict[str, list[Estimate]] = {}
@@ -146,30 +148,36 @@ class IndexFindings(Findings):
             chosen = [e for e in estimates if (e.index == "S2") == pairs]
             spec = chosen[0].spec
             for title, columns in titled_columns(spec):
-                label = at_last_day(title, spec)
-                part: dict[str, Any] = {"output": label, "parameter": list(chosen[0].parameters)}
-                for e in chosen:
-                    for key, array in e.arrays().items():
-                        if key in ("low", "high") and e.index not in bounded:
-                            continue
-                        name = e.index if key == "value" else key
-                        name = f"{e.index}_{key}" if key in ("low", "high") else name
-                        part[name] = [self._text(key, x) for x in array[:, columns[-1]].tolist()]
-                    if "monotone" in part:
-                        unknowable = np.isnan(e.value[:, columns[-1]])
-                        part["monotone"] = np.where(unknowable, "", part["monotone"]).tolist()
+                part = {"output": at_last_day(title, spec), "parameter": list(chosen[0].parameters)}
+                for estimate in chosen:
+                    part |= self._texts(estimate, columns[-1], estimate.index in bounded)
                 parts.append(part)
         frame = stacked(parts)
-        for name in frame.columns[2:]:
+        for name in frame.columns[2:]:  # numbers as text, which a table would align to the left
             width = max(frame[name].str.len().max(), len(name))
             frame[name] = frame[name].str.rjust(width)
         return frame
 
-    def _text(self, key: str, value: Any) -> str:
+    def _texts(self, estimate: Estimate, column: int, bounded: bool) -> dict[str, list[str]]:
+        """One column of each of an estimate's arrays as text, under its printed heading."""
+        arrays = {estimate.index: ("value", estimate.value)}
+        if bounded:
+            arrays[f"{estimate.index}_low"] = "low", estimate.low
+            arrays[f"{estimate.index}_high"] = "high", estimate.high
+        arrays |= {key: (key, array) for key, array in estimate.more.items()}
+        texts = {
+            heading: [self._text(key, value) for value in array[:, column].tolist()]
+            for heading, (key, array) in arrays.items()
+        }
+        if "monotone" in texts:
+            undefined = np.isnan(estimate.value[:, column])
+            texts["monotone"] = np.where(undefined, "", texts["monotone"]).tolist()
+        return texts
+
+    def _text(self, key: str, value: float | bool) -> str:
         if not isinstance(value, float):
             return "yes" if value else "no"
-        if math.isnan(value):
-            return "undefined" if key == "value" else ""
         if key.startswith("p_"):
-            return f"{value:.2g}" if value > 1e-300 else "<1e-300"
-        return f"{value:.5g}" if self.method == "morris" else f"{value:.4f}"
+            return f"<{_SMALLEST_P}" if value <= _SMALLEST_P else cell_text(value, ".2g", "")
+        spec = ".5g" if self.method == "morris" else ".4f"  # Morris's are in the output's units
+        return cell_text(value, spec, "undefined" if key == "value" else "")
