@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError, shorten
-from .numbers import Cell, is_number
+from .numbers import Cell, is_bare_number, is_number
 
 Row = tuple[int, list[Cell]]  # with its line in the file
 SPACES = " "
@@ -104,13 +104,11 @@ def _likeliest_separator(text: str, is_value: Callable[[Cell], bool]) -> str:
 def grid_rows(text: str, names: Sequence[str]) -> tuple[list[list[str]], str]:
     """Rows of one length, without comments, and the separator. `names` are expected cells."""
     # Lines are emptied, not removed, so that the others keep their numbers.
-    lines = [
-        line.strip(" ") if line.strip() and not line.startswith("#") else ""
-        for line in text.split("\n")
-    ]
+    lines = [line if line.strip() and not line.startswith("#") else "" for line in text.split("\n")]
     first = next((place for place, line in enumerate(lines) if line), 0)
     if _SEPARATOR_HINT.fullmatch(lines[first]):
         lines[first] = ""
+    lines = [line.strip(" ") for line in lines]
     separator = _first_separator([line for line in lines if line], names)
     rows = [row for _, row in _split("\n".join(lines), separator)]
     if not rows:
@@ -129,12 +127,23 @@ def grid_rows(text: str, names: Sequence[str]) -> tuple[list[list[str]], str]:
 
 
 def _first_separator(lines: Sequence[str], names: Sequence[str]) -> str:
-    """The first of semicolon, tab, comma, bar and space that occurs outside quotes."""
+    """The first of semicolon, tab, bar, comma and space that divides lines, outside quotes."""
     unquoted = [re.sub(r'"[^"]*"', "_", line) for line in lines]
-    for mark in ";\t,":
+    for mark in ";\t":
         if any(mark in line for line in unquoted):
             return mark
-    # Bars and spaces also occur in headings and labels, so they need more evidence.
-    if all("|" in line for line in unquoted) and not any("|" in name for name in names):
+    if lines and _has_bars(lines, unquoted) and not any("|" in name for name in names):
         return "|"
-    return SPACES if unquoted and " " in unquoted[-1] else ","
+    has_commas = any("," in line for line in unquoted)
+    return SPACES if lines and " " in unquoted[-1] and not has_commas else ","
+
+
+def _has_bars(lines: Sequence[str], unquoted: Sequence[str]) -> bool:
+    """Whether bars separate cells, and do not merely occur in those of a column of text."""
+    counts = {line.count("|") for line in unquoted}
+    if 0 in counts or all("," in line for line in unquoted):
+        return False
+    if " " not in unquoted[-1]:
+        return True
+    cells = (cell.strip(' "') for line in lines for cell in line.split("|"))
+    return len(counts) == 1 and any(map(is_bare_number, cells))

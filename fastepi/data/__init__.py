@@ -1,1 +1,1 @@
-"""Surveillance files and downloads."""
+"""Observed series, read from surveillance files or downloaded by name."""

@@ -23,6 +23,9 @@ _LEVELS = (
     r"municip",
 )
 _RATE = re.compile(r"\b(rates?|per|ratio|percent\w*|pct|mean|median|taux|tx)\b|%|in[cz]iden|100 ?k")
+# A row counts as the total of the others if it is this close to their sum on this share of dates.
+_TOTAL_TOLERANCE, _TOTAL_SHARE = 0.02, 0.8
+_LABELS_SHOWN = 4
 
 
 @dataclass
@@ -45,26 +48,29 @@ def combine(table: Table, options: Options, picked: Picked, series: pd.Series) -
     keys = _keys(table, picked, listed, int(series.index.value_counts().max()))
     level = max((_level(table.header[column]) for column in picked.chosen), default=-1)
     within = [column for column in keys if 0 <= level < _level(table.header[column])]
-    # Columns whose labels give every row a series of its own: alone, or as county and state do.
-    telling: list[int] = []
+    # The columns that tell a date's rows apart: one alone, or together, as county and state do.
+    distinguishing: list[int] = []
     for columns in dict.fromkeys([*((column,) for column in keys), tuple(within)]):
         names = {row: ", ".join(keys[column][row] for column in columns) for row in set(rows)}
         labels = [names[row] for row in rows]
         index = pd.MultiIndex.from_arrays([series.index, labels])
         if not columns or index.has_duplicates:
             continue
-        telling += columns
+        distinguishing += columns
         parts = series.set_axis(index).unstack()
         nested = set(columns) <= set(within) and not _RATE.search(folded(picked.name))
-        if how or listed.issuperset(columns) or (nested and _are_parts(parts)):
+        asked = how or listed.issuperset(columns)
+        if asked or (nested and _are_parts(parts)):
             headings = " and ".join(repr(table.header[column]) for column in columns)
             note = f"{parts.shape[1]} rows of {headings} were summed"
-            asked = how or listed.issuperset(columns)
-            picked.notes.append(note if asked else note + _doubt(table, picked, parts))
+            if not asked and _one_is_unnamed(table, picked, parts):
+                note += "; one has no name of its own: if it is their total, choose it with `where`"
+            picked.notes.append(note)
             return _sum(parts, series, labels, options, picked.notes)
     if how:
         return series.groupby(level=0).sum().mask(series.isna().groupby(level=0).any())
-    raise _several_rows(table, picked, series, {c: list(keys[c].values()) for c in telling or keys})
+    choices = {column: list(keys[column].values()) for column in distinguishing or keys}
+    raise _several_rows(table, picked, series, choices)
 
 
 def _keys(table: Table, picked: Picked, listed: set[int], most: int) -> dict[int, dict[int, str]]:
@@ -89,21 +95,20 @@ def _level(heading: str) -> int:
     return max((n for n, words in enumerate(_LEVELS) if re.search(words, name)), default=-1)
 
 
-def _doubt(table: Table, picked: Picked, parts: pd.DataFrame) -> str:
+def _one_is_unnamed(table: Table, picked: Picked, parts: pd.DataFrame) -> bool:
     """A row with no name of its own is the mainland in some files, and the total in others."""
     row = table.rows[picked.places[0][0]]
     whole = {"", *(label_key(row[c]) for c in picked.chosen)}
-    unnamed = sum(label_key(label) in whole for label in parts.columns) == 1
-    return "; one has no name of its own: if it is their total, choose it with `where`" * unnamed
+    return sum(label_key(label) in whole for label in parts.columns) == 1
 
 
 def _are_parts(parts: pd.DataFrame) -> bool:
     """Whether these are counts, with no total among them."""
     values = parts.fillna(0).to_numpy()
     whole = values.sum(axis=1, keepdims=True)
-    # A total is half of the sum of all rows, if not always to the last case.
-    halves = np.isclose(2 * values, whole, rtol=0.02, atol=0)[whole[:, 0] != 0]
-    has_total = parts.shape[1] > 2 and halves.size and halves.mean(axis=0).max() > 0.8
+    # A total among the rows makes up half of their sum.
+    halves = np.isclose(2 * values, whole, rtol=_TOTAL_TOLERANCE, atol=0)[whole[:, 0] != 0]
+    has_total = parts.shape[1] > 2 and halves.size and halves.mean(axis=0).max() > _TOTAL_SHARE
     return bool(
         (values == np.round(values)).all()
         and not has_total
@@ -121,7 +126,8 @@ def _sum(
     for label, start in starts.items():
         parts.loc[parts.index < start, label] = 0
     total = parts.sum(axis=1, skipna=False)
-    if lost := int(total.isna().sum()):
+    lost = int(total.isna().sum())
+    if lost:
         notes.append(f"{lost} dates lack some of those rows and were left out; see `fill`")
     return total
 
@@ -144,4 +150,5 @@ def _several_rows(
 
 def _some(labels: list[str]) -> str:
     distinct = [shorten(label, 30) for label in dict.fromkeys(labels) if label]
-    return ", ".join(distinct[:4]) + " ..." * (len(distinct) > 4)
+    shown = ", ".join(distinct[:_LABELS_SHOWN])
+    return f"{shown} ..." if len(distinct) > _LABELS_SHOWN else shown

@@ -41,7 +41,10 @@ _CLOCK = re.compile(
 _SPAN = re.compile(r"(.{8,}?)(?: (?:-|to|au|bis) |(?<=\d{4}-\d\d-\d\d)[-/])(.{8,})")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+ ?(\d\d?) ?[^\x00-\x7f]+")
-_EXCEL_EPOCH = Date(1899, 12, 30)
+_SHORTEST, _LONGEST = 5, 60  # characters in a date
+_CENTURY_PIVOT = 50  # two-digit years run from 1950 to 2049
+_EXCEL_EPOCH, _UNIX_EPOCH = Date(1899, 12, 30), Date(1970, 1, 1)
+_SECONDS_A_DAY = 86_400
 
 
 def _month(word: str) -> int | None:
@@ -53,11 +56,19 @@ def _month(word: str) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
+def full_year(digits: str) -> int:
+    """The year that four digits or two stand for."""
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    return year + (2000 if year < _CENTURY_PIVOT else 1900)
+
+
 def _date(year: str, month: str | int, day: str | None) -> Date | None:
     """With no `day`, the month's last."""
     if len(year) not in (2, 4) or len(day or "") > 2:
         return None
-    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 50 else 1900)
+    full = full_year(year)
     try:
         last = calendar.monthrange(full, int(month))[1]
         return Date(full, int(month), last if day is None else int(day)) if full >= 1000 else None
@@ -68,7 +79,7 @@ def _date(year: str, month: str | int, day: str | None) -> Date | None:
 @lru_cache(maxsize=2**16)
 def readings(cell: Cell) -> dict[str, Date]:
     """What the cell could mean, under each order of day, month and year. Empty if no date."""
-    if not isinstance(cell, str) or not 5 <= len(cell) <= 60:
+    if not isinstance(cell, str) or not _SHORTEST <= len(cell) <= _LONGEST:
         return {}
     text = _CLOCK.sub("", re.sub("[\u2010-\u2015\u2212]", "-", folded(cell)))
     text = _FILLER.sub("", text).strip(" ,.")
@@ -78,7 +89,7 @@ def readings(cell: Cell) -> dict[str, Date]:
         a, mark, b, c = match.groups()
         if len(a) < 4:
             options = {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c)}
-            grouped = mark in ". " and len(c) == 3
+            grouped = mark in ". " and len(c) == 3  # a number, such as 1.23.456
             return {order: date for order, date in options.items() if date and not grouped}
     date = _unambiguous(text)
     return dict.fromkeys(ORDERS, date) if date else {}
@@ -111,12 +122,13 @@ def coded(value: float) -> Date | None:
     """A date held as a number: 20200314, a spreadsheet's day count, or Unix time."""
     if 25_569 <= value < 80_000:  # from 1970: smaller counts may be R's or Stata's
         return _EXCEL_EPOCH + datetime.timedelta(int(value))
-    if 1e7 <= value < 1e8:
+    if 1e7 <= value < 1e8:  # eight digits
         digits = str(int(value))
         return _date(digits[:4], digits[4:6], digits[6:])
     for per_second in (1, 1000):
-        if 1e8 <= value / per_second < 4e9:
-            return Date(1970, 1, 1) + datetime.timedelta(value / per_second // 86400)
+        seconds = value / per_second
+        if 1e8 <= seconds < 4e9:  # 1973 to 2096
+            return _UNIX_EPOCH + datetime.timedelta(seconds // _SECONDS_A_DAY)
     return None
 
 
@@ -141,9 +153,10 @@ def read_dates(cells: Iterable[Cell], form: str | None) -> dict[Cell, Date]:
         del best["ymd"]
     (first, dates), *others = best.items()
     for other, rival in others:
-        for cell in dates:
-            if cell in rival and rival[cell] != dates[cell]:
-                raise AmbiguousDate(cell, {first: dates[cell], other: rival[cell]})
+        disputed = [cell for cell in dates if cell in rival and rival[cell] != dates[cell]]
+        if disputed:
+            cell = disputed[0]
+            raise AmbiguousDate(cell, {first: dates[cell], other: rival[cell]})
     return dates
 
 

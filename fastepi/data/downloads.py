@@ -8,10 +8,11 @@ import struct
 import sys
 from pathlib import Path
 
+from ..common.files import cache_folder
 from ..errors import InputError
 from .sources import FILES, HOST, Source
 
-_SECONDS = 20  # without an answer
+_TIMEOUT_SECONDS = 20
 _THREADS = 8
 
 
@@ -20,8 +21,7 @@ class MissingData(InputError):
 
 
 def download_folder() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return Path(os.environ.get("FASTEPI_CACHE") or home / "fastepi") / "data"
+    return cache_folder() / "data"
 
 
 def local_copy(file: str) -> Path | None:
@@ -95,7 +95,7 @@ def _fetch(source: Source, folder: Path) -> bytes:
     folder.mkdir(exist_ok=True)
 
     def fetch(path: str) -> bytes:
-        checksum, downloader = source.upstream[path], pooch.HTTPDownloader(timeout=_SECONDS)
+        checksum, downloader = source.upstream[path], pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         saved = pooch.retrieve(
             f"{host}/{path}", checksum, Path(path).name, folder, None, downloader
         )

@@ -12,7 +12,7 @@ from .tables import Table
 from .timeline import DAY, LAST_DAY_NUMBER, NUMBERED, Timeline, unit_of, year_end
 
 
-def across(table: Table, options: Options) -> Timeline | None:
+def times_in_header(table: Table, options: Options) -> Timeline | None:
     """The times in a wide table's header; None if the table is long."""
     if options.date_column or not table.header_line:
         return None

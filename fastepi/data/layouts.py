@@ -12,10 +12,10 @@ from ..common.numbers import is_missing, is_number, number, text_of
 from ..errors import InputError, shorten, unknown
 from . import timeline
 from .combining import Picked, combine
-from .header_times import across
+from .header_times import times_in_header
 from .options import Options
 from .series import DataSeries, time_index
-from .tables import Table, is_total, label_key, matching
+from .tables import NotANumber, Table, is_total, label_key, matching
 
 # What people call the values of a wide table, whose columns have dates for names.
 _ANY_VALUE = re.compile(r"(total |new )?(values?|counts?|cases|confirmed|deaths|recovered|total)")
@@ -23,7 +23,7 @@ _MEASURES = ("confirmed|cases", "death", "recover")
 
 
 def pick(table: Table, options: Options) -> DataSeries:
-    header_times = across(table, options)
+    header_times = times_in_header(table, options)
     if header_times:
         picked = _wide(table, options, _select(table, options.where), header_times)
     else:
@@ -31,9 +31,9 @@ def pick(table: Table, options: Options) -> DataSeries:
         picked = _long(table, options, _select(table, options.where))
     try:
         values = table.numbers(picked.places, options.decimal, options.missing)
-    except InputError as error:
-        hint = "; if it marks a gap, list it in `missing`" * error.cause.endswith("not a number")
-        raise InputError(error.cause + hint, error.place, error.file) from None
+    except NotANumber as error:
+        cause = f"{error.cause}; if it marks a gap, list it in `missing`"
+        raise InputError(cause, error.place, error.file) from None
     series = pd.Series(values, time_index(picked.times))
     if series.dropna().index.has_duplicates:
         series = combine(table, options, picked, series)
@@ -63,7 +63,8 @@ def _select(table: Table, where: dict[str, list[str]]) -> list[int]:
         wanted: set[str] = set()
         for label in labels:
             spellings = {each for each in known if label_key(each) == label_key(label)}
-            if not spellings and (code := number(label, ".")) is not None:  # 01, 1 and 1.0
+            code = number(label, ".")
+            if not spellings and code is not None:  # 01, 1 and 1.0 are one code
                 spellings = {each for each in known if number(each, ".") == code}
             if not spellings:
                 raise table.error(unknown("value", label, filter(None, known)), column=place)
@@ -121,18 +122,18 @@ def _rows_named(
 
 def _long(table: Table, options: Options, rows: list[int]) -> Picked:
     column = table.find(options.column) if options.column else None
-    found = timeline.down(table, options, rows, column)
+    found = timeline.times_in_rows(table, options, rows, column)
     rows = _first_table(table, rows, found, options.column)
     dated = [row for row in rows if found.times[row] is not None]
     others = [place for place in range(len(table.header)) if place not in found.columns]
     if column is None:
-        column = _only_numbers(table, dated, others, options)
+        column = _only_numeric_column(table, dated, others, options)
     elif column not in others:
         raise table.error("holds the dates; `column` names the values", column=column)
     last = max((row for row, time in enumerate(found.times) if time is not None), default=0)
     for row in rows:
         if found.times[row] is None:
-            _pass_over(table, row, found, column, row > last)
+            _skip_undated(table, row, found, column, row > last)
     table.require_width(dated)
     times = [time for row in dated if (time := found.times[row]) is not None]
     labels = [place for place in others if place != column]
@@ -163,7 +164,9 @@ def _first_table(
     return rows
 
 
-def _only_numbers(table: Table, rows: list[int], columns: list[int], options: Options) -> int:
+def _only_numeric_column(
+    table: Table, rows: list[int], columns: list[int], options: Options
+) -> int:
     used = {table.find(name) for name in options.where}
     numeric = [
         column
@@ -178,7 +181,9 @@ def _only_numbers(table: Table, rows: list[int], columns: list[int], options: Op
     return numeric[0]
 
 
-def _pass_over(table: Table, row: int, found: timeline.Timeline, column: int, below: bool) -> None:
+def _skip_undated(
+    table: Table, row: int, found: timeline.Timeline, column: int, below: bool
+) -> None:
     """A row with no date is a legend or a total, or else a mistake that would lose a value."""
     cells = table.rows[row]
     written = cells[found.columns[0]]

@@ -14,6 +14,7 @@ from typing import Any
 _SYMBOL, _PAIRS, _CHARS, _LOGICAL, _INTEGER, _REAL, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
 _ALTREP, _NULL, _REFERENCE = 238, 254, 255
 _HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
+_TYPE_BITS, _REFERENCE_SHIFT = 0xFF, 8
 
 
 @dataclass
@@ -35,11 +36,11 @@ class _Stream:
 
     def item(self) -> Any:
         flags = self.integer()
-        kind = flags & 255
+        kind = flags & _TYPE_BITS
         if kind == _NULL:
             return {}
         if kind == _REFERENCE:
-            return self.symbols[(flags >> 8) - 1]
+            return self.symbols[(flags >> _REFERENCE_SHIFT) - 1]
         if kind == _SYMBOL:
             self.symbols.append(self.item())
             return self.symbols[-1]
@@ -72,7 +73,9 @@ def read_frame(raw: bytes) -> dict[str, list[Any]]:
     for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
         if raw.startswith(magic):
             raw = module.decompress(raw)
-    stream = _Stream(raw[5:] if raw.startswith(b"RDX") else raw)
+    if raw.startswith(b"RDX"):  # the line that `save` puts first
+        raw = raw.partition(b"\n")[2]
+    stream = _Stream(raw)
     if stream.read(2) != b"X\n":
         raise ValueError("not an R data file")
     if stream.unpack(3, "i")[0] == 3:

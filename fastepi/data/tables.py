@@ -27,8 +27,12 @@ from ..common.workbooks import workbook_rows
 from ..errors import InputError, located, shorten, unknown
 from .dates import readings
 
-_SAMPLE_ROWS = 300
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 300, 40  # searched for the header
 _TOTAL = re.compile(r"(grand |sub)?(totale?s?|totaal|sum|summe|somme|gesamt|insgesamt|all)\b")
+
+
+class NotANumber(InputError):
+    """A cell holds text that is no number under either decimal mark."""
 
 
 def is_total(cell: Cell) -> bool:
@@ -96,7 +100,8 @@ class Table:
         """The cells at these (row, column) places, correctly rounded. A gap is NaN."""
         cells = [self.rows[row][column] for row, column in places]
         mark = decimal or self._decimal_mark(cells, places)
-        if mark == "." and not missing and (plain := plain_numbers(cells)) is not None:
+        plain = plain_numbers(cells) if mark == "." and not missing else None
+        if plain is not None:
             return np.array(plain, float)
         values = np.full(len(cells), math.nan)
         for index, cell in enumerate(cells):
@@ -105,7 +110,7 @@ class Table:
             if (value := number(cell, mark)) is not None:
                 values[index] = value
             elif not is_missing(cell):
-                raise self.error(_not_a_number(str(cell), mark), *places[index])
+                raise self._unreadable(str(cell), mark, *places[index])
         return values
 
     def _decimal_mark(self, cells: list[Cell], places: Sequence[tuple[int, int]]) -> str:
@@ -128,13 +133,14 @@ class Table:
             f"{cause}; set `decimal` to the decimal mark, '.' or ','", *places[doubtful]
         )
 
-
-def _not_a_number(cell: str, mark: str) -> str:
-    if is_number(cell):
-        return f"{cell!r} is not a number where the decimal mark is {mark!r}; see `decimal`"
-    if cell.startswith("="):
-        return f"the formula {shorten(cell)!r} has no value; save the file from a spreadsheet"
-    return f"{shorten(cell)!r} is not a number"
+    def _unreadable(self, cell: str, mark: str, row: int, column: int) -> InputError:
+        if is_number(cell):
+            cause = f"{cell!r} is not a number where the decimal mark is {mark!r}; see `decimal`"
+        elif cell.startswith("="):
+            cause = f"the formula {shorten(cell)!r} has no value; save the file from a spreadsheet"
+        else:
+            return NotANumber(*self.error(f"{shorten(cell)!r} is not a number", row, column).args)
+        return self.error(cause, row, column)
 
 
 def _is_value(cell: Cell) -> bool:
@@ -144,7 +150,7 @@ def _is_value(cell: Cell) -> bool:
 def _first_value(row: list[Cell]) -> tuple[int, bool] | None:
     """Where the row's first date is or, with no date, its first number."""
     for is_date, test in ((True, readings), (False, is_number)):
-        for place, cell in enumerate(row[:40]):
+        for place, cell in enumerate(row[:_SAMPLE_COLUMNS]):
             if test(cell):
                 return place, is_date
     return None
@@ -162,7 +168,9 @@ def _header_place(rows: list[list[Cell]], names: Sequence[str]) -> int | None:
     usual = Counter(shape for shape in reversed(shapes) if shape).most_common(1)
     if not usual:
         return 0
-    like = [shape == usual[0][0] for shape in shapes]
+    usual_shape, _ = usual[0]
+    like = [shape == usual_shape for shape in shapes]
+    # The values start where two rows in succession have the usual shape.
     start = next((i for i in range(len(rows) - 1) if like[i] and like[i + 1]), like.index(True))
     for place in range(min(start + 1, len(rows) - 1)):
         if _heads_dates(rows[place], rows[place + 1]):
@@ -174,11 +182,13 @@ def _header_place(rows: list[list[Cell]], names: Sequence[str]) -> int | None:
         words = [folded(str(cell)) for cell in rows[place] if cell != "" and not is_number(cell)]
         return len(words) >= min(width, 2), len(wanted & set(words)), min(len(words), width), place
 
-    best = max(range(start), key=merit, default=None)
-    if best is not None and (merit(best)[0] or len(rows[best]) >= width - 1 > 0 or merit(best)[1]):
-        return best
+    if start > 0:
+        has_words, names_found, _, best = max(map(merit, range(start)))
+        if has_words or names_found or len(rows[best]) >= width - 1 > 0:
+            return best
     # A header of day numbers looks like any row of values, but has a label and no date.
-    labelled = not usual[0][0][1] and not all(map(is_number, rows[start]))
+    _, has_dates = usual_shape
+    labelled = not has_dates and not all(map(is_number, rows[start]))
     return start if labelled else None
 
 
@@ -243,7 +253,7 @@ def _from_workbook(file: str, raw: bytes, sheet: str | None, names: Sequence[str
         rows = [row for _, row in sheets[title][:_SAMPLE_ROWS]]
         numeric = sum(len(row) > 1 and any(map(is_number, row)) for row in rows) > 1
         cells = {folded(str(cell)) for row in rows for cell in row}
-        return len(wanted & cells) * numeric, numeric
+        return (len(wanted & cells) if numeric else 0), numeric
 
     most = max(map(merit, sheets), default=None)
     best = [title for title in sheets if merit(title) == most]

@@ -8,7 +8,7 @@ from itertools import pairwise
 from ..common.decoding import folded
 from ..common.numbers import Cell, is_missing, is_number, number, text_of
 from . import weeks
-from .dates import AmbiguousDate, coded, is_span, looks_swapped, read_dates, readings
+from .dates import AmbiguousDate, coded, full_year, is_span, looks_swapped, read_dates, readings
 from .options import Options, Time
 from .tables import Table
 
@@ -22,6 +22,9 @@ DAY = re.compile(
 )
 NUMBERED = re.compile(r"(day|d|t|week|wk|w)? ?(\d+)")
 LAST_DAY_NUMBER = 100_000  # beyond it, numbers are dates in some unknown spelling
+_SAMPLE_CELLS = 200
+_CODED_SHARE = 0.9  # of a column's numbers must be dates, for any of them to be read as one
+_FALL_AT_NEW_YEAR = 48, 53  # week numbers fall by something between these
 
 
 @dataclass
@@ -32,7 +35,7 @@ class Timeline:
     are_ends: bool = False  # known to be the last days of their periods
 
 
-def down(table: Table, options: Options, rows: list[int], values: int | None) -> Timeline:
+def times_in_rows(table: Table, options: Options, rows: list[int], values: int | None) -> Timeline:
     """The times of a long table's rows. The selected `rows` and `values` help to find them."""
     found = _find(table, options, rows, values)
     times = {time: row for row in rows if (time := found.times[row]) is not None}
@@ -98,7 +101,8 @@ def _require_one_count(table: Table, found: Timeline, rows: list[int]) -> None:
     usual = sorted(steps)[len(steps) // 2] if steps else 0
     for (before, row), step in zip(pairwise(rows), steps, strict=True):
         turned = any(table.rows[row][c] != table.rows[before][c] for c in larger)
-        if step * usual < 0 and abs(usual) == 1 and (turned or (weekly and 48 < abs(step) < 53)):
+        new_year = weekly and _FALL_AT_NEW_YEAR[0] < abs(step) < _FALL_AT_NEW_YEAR[1]
+        if step * usual < 0 and abs(usual) == 1 and (turned or new_year):
             cause = "the numbers start again here, so their order is unknown; add a column 'year'"
             raise table.error(cause, row, place)
 
@@ -114,35 +118,38 @@ def _mostly(found: int, cells: list[Cell]) -> bool:
 
 def _dates(table: Table, place: int, options: Options) -> Timeline | None:
     cells, name, form = table.column(place), folded(table.header[place]), options.date_format
-    sample = [cell for cell in cells if not is_missing(cell)][:200]
+    sample = [cell for cell in cells if not is_missing(cell)][:_SAMPLE_CELLS]
     bare = bool(options.weeks) or weeks.mentions_weeks(name)
-    if "%" not in (form or "") and _mostly(
-        sum(bool(weeks.read_week(c, bare)) for c in sample), sample
-    ):
+    has_pattern = "%" in (form or "")
+    if not has_pattern and _mostly(sum(bool(weeks.read_week(c, bare)) for c in sample), sample):
         found = {cell: week for cell in set(cells) if (week := weeks.read_week(cell, bare))}
         dates, notes = weeks.date_weeks(found, name, options.weeks)
         return Timeline([dates.get(cell) for cell in cells], [place], notes, are_ends=True)
     if not form and _MONTH.fullmatch(name):  # here Jan-20 is no 20 January
         cells = sample = list(map(_with_century, cells))
-    likely = (form and "%" in form) or any(map(readings, sample))
+    likely = has_pattern or any(map(readings, sample))
     dates = read_dates(cells, form) if likely else {}
     if _DATE.search(name) or name == "day":
         values = {cell: number(cell, ".") for cell in set(cells) - set(dates)}
         codes = {cell: coded(value) for cell, value in values.items() if value is not None}
-        if dates or all(codes.values()) or sum(map(bool, codes.values())) > 0.9 * len(codes):
+        if (
+            dates
+            or all(codes.values())
+            or sum(map(bool, codes.values())) > _CODED_SHARE * len(codes)
+        ):
             dates |= {cell: date for cell, date in codes.items() if date}
     if not _mostly(sum(cell in dates for cell in cells), cells):
         return None
-    spans = ["a range is dated by its last day; if ranges overlap, set `period`"] * any(
-        map(is_span, sample)
-    )
-    are_ends = bool(spans or re.search(r"\bend", name))
-    return Timeline([dates.get(cell) for cell in cells], [place], spans, are_ends)
+    times: list[Time | None] = [dates.get(cell) for cell in cells]
+    if any(map(is_span, sample)):
+        note = "a range is dated by its last day; if ranges overlap, set `period`"
+        return Timeline(times, [place], [note], are_ends=True)
+    return Timeline(times, [place], are_ends=bool(re.search(r"\bend", name)))
 
 
 def _with_century(cell: Cell) -> Cell:
     match = re.fullmatch(r"([^\W\d]{3,})[- ](\d\d)", text_of(cell))
-    return f"{match[1]} {20 if match[2] < '50' else 19}{match[2]}" if match else cell
+    return f"{match[1]} {full_year(match[2])}" if match else cell
 
 
 def unit_of(heading: str) -> tuple[float, list[str]]:
@@ -196,10 +203,8 @@ def _from_parts(table: Table, options: Options) -> Timeline | None:
         heading = " ".join(table.header[column] for column in columns)
         dates, notes = weeks.date_weeks(found, heading, options.weeks)
     else:
-        dates, notes = (
-            {text: date for text in set(texts) if (date := readings(text).get("ymd"))},
-            [],
-        )
+        dates = {text: date for text in set(texts) if (date := readings(text).get("ymd"))}
+        notes = []
     times: list[Time | None] = [dates.get(text) for text in texts]
     return Timeline(times, columns, notes, weekly or not day) if dates else None
 

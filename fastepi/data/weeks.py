@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from calendar import SATURDAY, SUNDAY
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -40,7 +41,8 @@ def read_week(cell: Cell, bare: bool = False) -> Week | None:
 
 def week_end(year: int, week: int, calendar: str) -> datetime.date | None:
     """ISO weeks end on Sundays and MMWR weeks on Saturdays. In both, week 1 holds 4 January."""
-    fourth, last_day = datetime.date(year, 1, 4), 6 if calendar == "iso" else 5
+    fourth = datetime.date(year, 1, 4)
+    last_day = SUNDAY if calendar == "iso" else SATURDAY
     end = fourth + datetime.timedelta((last_day - fourth.weekday()) % 7 + 7 * (week - 1))
     return end if end < datetime.date(year + 1, 1, 4) else None
 

@@ -59,7 +59,9 @@ def command(
     rows: Comparisons
     if variant is None and is_family(study):
         options = RunOptions(workers=workers, overwrite=overwrite)
-        folder = run_folder(study, store, options, False, False, tell, compared_only=True)
+        folder = run_folder(
+            study, store, options, report=False, quick=False, tell=tell, compared_only=True
+        )
         rows, failed = folder.comparisons, folder.failed
         unfinished = [entry.study for entry in folder.entries if entry.status != DONE]
         if not (rows or failed):

@@ -1,4 +1,6 @@
-from typing import Annotated, Any
+"""`fastepi models`: list the built-in models, or describe one."""
+
+from typing import Annotated
 
 import typer
 
@@ -26,8 +28,9 @@ def command(
             raise InputError(unknown("built-in model", model or "", names), "--source")
         print(built_in_source(str(model)), end="")
     elif model is None:
+        width = max(map(len, names))
         for name in names:
-            print(f"{name:{max(map(len, names))}}  {load_model(name).about}")
+            print(f"{name:{width}}  {load_model(name).about}")
     else:
         _describe(model, preset, settings)
 
@@ -39,7 +42,7 @@ def _describe(source: str, preset: str | None, settings: list[str] | None) -> No
     print(f"{model.name}: {model.about}" if model.about else model.name)
     for kind, numbers in (("parameter", model.parameters), ("state", model.states)):
         entries = [model.values[name] for name in numbers]
-        columns: dict[str, list[Any]] = {
+        columns: dict[str, list[object]] = {
             kind: list(numbers),
             "value": list(numbers.values()),
             "range": ["{:g} to {:g}".format(*e.range) if e.range else "" for e in entries],

@@ -1,3 +1,5 @@
+"""`fastepi query`: select, summarise or re-simulate a store's members."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -5,6 +7,8 @@ import typer
 
 from ...errors import InputError
 from ..options import StoreArgument
+
+_Bins = int | list[float]  # their number, or their edges
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
@@ -18,12 +22,13 @@ def _numbers(option: str, text: str) -> list[float]:
         raise InputError(f"expected numbers with commas between, got {text!r}", option) from None
 
 
-def _bins(given: list[str] | None) -> Any:
-    def read(text: str) -> int | list[float]:
-        return int(text) if text.strip().isdecimal() else _numbers("--bins", text)
-
-    each = {name.strip(): read(bins) for name, _, bins in (t.rpartition("=") for t in given or [])}
-    return each[""] if set(each) == {""} else each or None
+def _bins(given: list[str] | None) -> _Bins | dict[str, _Bins] | None:
+    """The bins of every --by column, or of each by its name."""
+    by_name: dict[str, _Bins] = {}
+    for option in given or []:
+        name, _, text = option.rpartition("=")
+        by_name[name.strip()] = int(text) if text.strip().isdecimal() else _numbers("--bins", text)
+    return by_name[""] if set(by_name) == {""} else by_name or None
 
 
 def command(
@@ -62,7 +67,8 @@ def command(
         raise InputError("leave out --count: a summary by groups counts each of them", "--by")
     summary = summary or bool(by or bins or (quantiles and not bands))
     modes = {"--count": count, "--summary": summary, "--bands": bands, "--simulate": simulate}
-    if len(chosen := [name for name, given in modes.items() if given]) > 1:
+    chosen = [name for name, given in modes.items() if given]
+    if len(chosen) > 1:
         raise InputError(f"choose one of {' and '.join(chosen)}")
     if days is not None and not simulate:
         raise InputError("this belongs with --simulate", "--days")

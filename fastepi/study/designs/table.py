@@ -66,7 +66,7 @@ def table_of(columns: Mapping[str, Array]) -> Document:
 
 
 def _spelt(name: str, known: Collection[str]) -> str:
-    """BETA is beta; but s may well not be S."""
+    """The model's spelling of a name in another case. In short names, such as S, case matters."""
     alike = [each for each in known if len(name) > 2 and each.lower() == name.lower()]
     return alike[0] if len(alike) == 1 else name
 
@@ -122,7 +122,8 @@ def _read_file(file: str, keys: _TableKeys, context: DesignContext) -> dict[str,
     for name in names:
         place = table.find(name)
         columns[name] = table.numbers([(row, place) for row in rows], keys.decimal)
-        if len(gaps := np.flatnonzero(np.isnan(columns[name]))):
+        gaps = np.flatnonzero(np.isnan(columns[name]))
+        if len(gaps):
             raise table.error("every member needs a value here", int(gaps[0]), place)
     return columns
 
@@ -130,10 +131,21 @@ def _read_file(file: str, keys: _TableKeys, context: DesignContext) -> dict[str,
 def _read_store(path: str, keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
     store = StoreReader.open(path if "://" in path else context.folder / path)
     store.require_complete()
-    for name in keys.columns or ():
-        if name not in store.parameters:
-            raise InputError(unknown("parameter", name, store.parameters), "[design] columns")
-    return {name: store.read(name) for name in keys.columns or store.parameters}
+    names = keys.columns or store.parameters
+    absent = [name for name in names if name not in store.parameters]
+    if absent:
+        raise InputError(unknown("parameter", absent[0], store.parameters), "[design] columns")
+    return {name: store.read(name) for name in names}
+
+
+def _finite_numbers(given: Any) -> Array:
+    try:
+        array = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError("expected numbers") from None
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise InputError("expected a list of finite numbers")
+    return array
 
 
 def _columns(keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
@@ -142,9 +154,9 @@ def _columns(keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
         raise InputError("a table design takes one of 'file', 'store' and 'values'", "[design]")
     if context.vary:
         raise InputError("a table design varies its own columns, so leave this out", "[vary]")
-    for key in ("sheet", "encoding", "decimal"):
-        if keys.file is None and getattr(keys, key) is not None:
-            raise InputError("this applies only to a 'file'", place_of("design", key))
+    file_keys = [key for key in ("sheet", "encoding", "decimal") if getattr(keys, key) is not None]
+    if file_keys and keys.file is None:
+        raise InputError("this applies only to a 'file'", place_of("design", file_keys[0]))
     columns = keys.values
     if keys.file is not None:
         columns = _read_file(keys.file, keys, context)
@@ -158,16 +170,7 @@ def _columns(keys: _TableKeys, context: DesignContext) -> dict[str, Array]:
             context.model.require_value(name)
             if name not in columns:
                 raise InputError("is in 'columns' but has no values")
-            try:
-                arrays[name] = np.asarray(columns[name], float)
-            except (TypeError, ValueError):
-                raise InputError("expected numbers") from None
-            if (
-                arrays[name].ndim != 1
-                or not arrays[name].size
-                or not np.isfinite(arrays[name]).all()
-            ):
-                raise InputError("expected a list of finite numbers")
+            arrays[name] = _finite_numbers(columns[name])
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the columns differ in length: {lengths}", "[design] values")

@@ -221,6 +221,7 @@ def test_a_matrix_as_people_save_it(tmp_path, content):
         ("group,size\nold,3\nyoung,1\nadult,2\n", ""),
         ("size,age\n3,old\n1,young\n2,adult\n", ""),
         ("group,x,size\nold,0,3\nyoung,0,1\nadult,0,2\n", ', column = "size"'),
+        ("age x|y size\nyoung a|b 1\nadult c|d 2\nold e|f 3\n", ', column = "size"'),
         ("x,size\n9,1\n9,2\n9,3\n", ', column = "size"'),
     ],
 )
@@ -235,7 +236,7 @@ def test_a_vector_as_people_save_it(tmp_path, content, more):
         ("bébé", "âgé", "|", "cp1252"),
         ("дети", "взрослые", ";", "cp1251"),
         ("a|b", "c|d", " ", "utf-8"),
-        ("<5", "بزرگ\u200cسال", ",", "utf-8"),
+        ("<5", "بزرگ\u200cتر", ",", "utf-8"),
     ],
 )
 def test_labels_in_any_script_and_encoding(tmp_path, first, second, separator, encoding):
