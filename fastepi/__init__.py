@@ -7,6 +7,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from .api.control import control as control
+    from .api.data import read_data as read_data
     from .api.ensemble_analyses import analyze as analyze
     from .api.ensemble_analyses import delta as delta
     from .api.ensemble_analyses import efast as efast
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
     from .api.thresholds import bifurcate as bifurcate
     from .api.thresholds import equilibria as equilibria
     from .api.thresholds import r0 as r0
-    from .data.reading import read_data as read_data
     from .errors import FastepiError as FastepiError
     from .errors import FastepiWarning as FastepiWarning
     from .errors import InputError as InputError
@@ -64,7 +64,7 @@ _HOMES = {
     "r0": "api.thresholds",
     "equilibria": "api.thresholds",
     "bifurcate": "api.thresholds",
-    "read_data": "data.reading",
+    "read_data": "api.data",
     "fit": "api.fitting",
     "fit_curve": "api.series",
     "scenarios": "api.ensemble_analyses",

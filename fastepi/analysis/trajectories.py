@@ -15,6 +15,7 @@ from .. import limits
 from ..common.schema import Schema, Whole, place_of
 from ..compiler.reducers import slot
 from ..data.reading import read_source
+from ..data.series import DataSeries, credit_lines
 from ..errors import InputError, located, unknown
 from ..model.core import ModelCore
 from ..outputs.functions import call_of, function_name, parse_output
@@ -23,13 +24,13 @@ from ..outputs.ode import OdeEvaluator
 from ..outputs.resolve import Labelled
 from ..outputs.spec import RUN_DIMS, OutputSpec
 from .findings import Findings, jsonable
-from .series.ranges import credits, is_dated
 
 if TYPE_CHECKING:
     from ..study.spec import StudySpec
 
 
 def _by_label(entry: Any) -> Any:
+    """An expression or a list of them as a table, in which each is its own label."""
     texts = [entry] if isinstance(entry, str) else entry
     return {str(text): text for text in texts} if isinstance(texts, list) else entry
 
@@ -59,7 +60,8 @@ class NamedRun:
     start: datetime.date | None
     curves: pd.DataFrame  # days x labels
     outputs: dict[str, float]
-    data: dict[str, pd.Series]  # by label, on day numbers
+    data: dict[str, pd.Series]  # by label, on the run's days
+    sources: list[DataSeries]  # of `data`, as they were read
 
     def when(self, days: Any) -> pd.Index:
         if self.start is None:
@@ -72,10 +74,10 @@ class TrajectoryFindings(Findings):
 
     def __init__(self, keys: SimulateKeys, runs: dict[str, NamedRun], rtol: float | None) -> None:
         self.keys, self.runs = keys, runs
-        observed = [series for run in runs.values() for series in run.data.values()]
-        notes = (f"{each.name}: {note}" for each in observed for note in each.attrs["notes"])
+        observed = [series for run in runs.values() for series in run.sources]
+        notes = (f"{each.name}: {note}" for each in observed for note in each.notes)
         self.notes = list(dict.fromkeys(notes))
-        self.methods = [f"The relative tolerance was {rtol:g}.", *credits(observed)]
+        self.methods = [f"The relative tolerance was {rtol:g}.", *credit_lines(observed)]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -96,9 +98,9 @@ class TrajectoryFindings(Findings):
         for name, run in self.runs.items():
             for label, data in run.data.items():
                 error = np.interp(data.index, run.curves.index, run.curves[label]) - data.to_numpy()
-                square, spread = np.mean(error**2), data.var(ddof=0)
-                r2 = 1 - square / spread if spread else np.nan
-                rows.append((name, label, len(data), np.abs(error).mean(), np.sqrt(square), r2))
+                mse, variance = np.mean(error**2), data.var(ddof=0)
+                r2 = 1 - mse / variance if variance else np.nan
+                rows.append((name, label, len(data), np.abs(error).mean(), np.sqrt(mse), r2))
         return pd.DataFrame(rows, columns=["run", "curve", "n", "mae", "rmse", "r2"])
 
     def titled_tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
@@ -186,15 +188,16 @@ class _PlannedRun:
             if spec.is_series
             for cell in spec.cells(whole=RUN_DIMS)
         ]
-        self._data = {}
+        self._data: dict[str, pd.Series] = {}
+        self._sources: dict[str, DataSeries] = {}
         for within, tables in (((), keys.data), (("runs", name), own.data)):
             for label, table in tables.items():
                 path = ("simulate", *within, "data", label)
                 with located(place_of(*path)):
                     if label not in curves:
                         raise InputError(unknown("curve", label, curves))
-                    read = read_source(table, study.folder, *path)
-                    self._data[label] = _on_days(read, self.start, days)
+                    self._sources[label] = read_source(table, study.folder, *path)
+                    self._data[label] = _on_days(self._sources[label], self.start, days)
 
     def run(self) -> NamedRun:
         arrays = run_once(self.evaluator, repr(self._name)).values
@@ -206,7 +209,7 @@ class _PlannedRun:
         ]
         curves = pd.DataFrame({label: x for label, x in values if x.ndim})
         outputs = {label: float(x) for label, x in values if not x.ndim}
-        return NamedRun(self.start, curves, outputs, self._data)
+        return NamedRun(self.start, curves, outputs, self._data, list(self._sources.values()))
 
 
 def _model_of(study: StudySpec, name: str, own: _RunKeys) -> ModelCore:
@@ -220,14 +223,14 @@ def _model_of(study: StudySpec, name: str, own: _RunKeys) -> ModelCore:
         return model.with_values(own.set)
 
 
-def _on_days(series: pd.Series, start: datetime.date | None, days: int) -> pd.Series:
+def _on_days(series: DataSeries, start: datetime.date | None, days: int) -> pd.Series:
     """The values within the run. Counts over several days become counts a day."""
-    placed = series / np.array(series.attrs["period"]) if series.attrs["counts"] else series.copy()
-    placed.attrs = series.attrs
-    if is_dated(series):
+    times = series.index
+    if isinstance(times, pd.DatetimeIndex):
         if start is None:
             raise InputError("the data have dates, so the study needs a 'start'")
-        placed.index = (series.index - pd.Timestamp(start)).days
+        times = (times - pd.Timestamp(start)).days
+    placed = pd.Series(series.values / series.periods if series.counts else series.values, times)
     placed = placed[(placed.index >= 0) & (placed.index <= days)]
     if placed.empty:
         raise InputError(f"no value lies within the run's {days:,} days")

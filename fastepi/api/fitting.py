@@ -6,8 +6,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+from ..analysis.fit.keys import FitKeys
 from ..analysis.fit.run import run_fit
-from ..analysis.fit.settings import FitKeys
 from ..common.schema import Document
 from ..common.toml import read_toml
 from ..ensemble.run.runner import RunOptions
@@ -19,9 +19,7 @@ from ..study.spec import StudySpec
 from ..study.variants import VARIANTS
 from .front import inner, wrap
 from .model import Model, ModelSource
-from .results import (
-    Fit,
-)
+from .results import Fit
 from .study import Study, spec_of
 
 

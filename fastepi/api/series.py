@@ -9,11 +9,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..analysis.series.curves import CurveKeys, fit_curves
-from ..common.schema import validate
+from ..common.schema import Document, validate
 from .front import wrap
-from .results import (
-    CurveResult,
-)
+from .results import CurveResult
 
 
 def fit_curve(
@@ -35,10 +33,9 @@ def fit_curve(
     """
     one_table = isinstance(data, Mapping) and {"file", "name", "values", "formula"} & set(data)
     several = isinstance(data, pd.DataFrame | Mapping) and not one_table
-    table: dict[str, Any]
-    table = (
-        {"series": {str(name): each for name, each in data.items()}} if several else {"data": data}
-    )
+    table: Document = {"data": data}
+    if several:
+        table = {"series": {str(name): each for name, each in data.items()}}
     table |= {"form": form, "ranges": dict(ranges or {}), "offset": offset, "lag": lag}
     keys = validate(CurveKeys, table | {"confidence": confidence, "robust": robust}, "curve")
     return wrap(CurveResult, fit_curves(keys, Path()))

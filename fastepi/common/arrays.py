@@ -9,11 +9,14 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.intp]
 
+EXACT_INTEGERS = 2**53  # a float holds every whole number below this
 USUAL_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def finite_quantiles(values: Array, shares: Sequence[float]) -> Array:
     """Quantiles over the first axis, of the finite values alone; NaN where there are none."""
+    if not len(values):
+        return np.full((len(shares), *values.shape[1:]), np.nan)
     defined = np.isfinite(values)
     if defined.all():
         return np.quantile(values, shares, axis=0)

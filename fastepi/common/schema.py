@@ -11,6 +11,8 @@ import pydantic
 
 from ..errors import InputError, shorten, unknown
 
+_LARGEST_NUMBER = 1e308  # TOML's integers may be too large for a float
+
 
 class Schema(pydantic.BaseModel):
     """A table of a file. An unknown key is an error."""
@@ -18,10 +20,15 @@ class Schema(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+def expected(what: str, value: Any) -> InputError:
+    """For a validator to raise."""
+    return InputError(f"expected {what}, got {shorten(repr(value))}")
+
+
 def _number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"expected a number, got {shorten(repr(value))}")
-    if not abs(value) < 1e308:
+        raise expected("a number", value)
+    if not abs(value) < _LARGEST_NUMBER:
         raise ValueError(f"{shorten(str(value))} is not a finite number")
     return float(value)
 
@@ -34,15 +41,13 @@ def _whole(value: Any) -> int:
 
 def formula(value: Any) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError(
-            f"expected a number or an expression in quotes, got {shorten(repr(value))}"
-        )
+        raise expected("a number or an expression in quotes", value)
     return value if isinstance(value, str) else _number(value)
 
 
 def _bounds(value: Any) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError(f"expected [low, high], got {shorten(repr(value))}")
+        raise expected("[low, high]", value)
     low, high = map(_number, value)
     if low >= high:
         fault = "reversed" if low > high else "equal"

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, shorten
+from .options import LARGEST_NUMBER
 from .series import DataSeries
 
 _OPERATORS = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
@@ -19,7 +21,7 @@ def _value(node: ast.expr, column: Callable[[str], Any]) -> Any:
     match node:
         case ast.Name(id=name) | ast.Constant(value=str(name)):
             return column(name)
-        case ast.Constant(value=int(value) | float(value)) if abs(value) < 1e300:
+        case ast.Constant(value=int(value) | float(value)) if abs(value) < LARGEST_NUMBER:
             return float(value)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return -_value(operand, column)
@@ -28,15 +30,17 @@ def _value(node: ast.expr, column: Callable[[str], Any]) -> Any:
     raise InputError(f"`formula` takes names, numbers and + - * /, not {ast.unparse(node)!r}")
 
 
+def _parsed(formula: str) -> ast.expr:
+    if len(formula) <= _MAX_LENGTH:
+        with suppress(SyntaxError, ValueError, RecursionError, MemoryError):
+            return ast.parse(formula.strip(), mode="eval").body
+    cause = f"`formula` cannot be read: {shorten(formula)!r}"
+    raise InputError(f"{cause}; put quotes around a name with spaces")
+
+
 def derive(formula: str, read: Callable[[str], DataSeries]) -> tuple[DataSeries, list[str]]:
     """The formula's value on the days that all its series have, and the names in it."""
-    try:
-        if len(formula) > _MAX_LENGTH:
-            raise SyntaxError
-        tree = ast.parse(formula.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        cause = f"`formula` cannot be read: {shorten(formula)!r}"
-        raise InputError(f"{cause}; put quotes around a name with spaces") from None
+    tree = _parsed(formula)
     parts: dict[str, DataSeries] = {}
 
     def load(name: str) -> float:
@@ -45,7 +49,7 @@ def derive(formula: str, read: Callable[[str], DataSeries]) -> tuple[DataSeries,
         return 1.0
 
     with np.errstate(all="ignore"):
-        _value(tree, load)
+        _value(tree, load)  # a first pass, only to read the series that it names
         if not parts:
             raise InputError("`formula` names no series")
         if len({part.dated for part in parts.values()}) > 1:

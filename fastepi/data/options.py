@@ -3,93 +3,43 @@
 import datetime
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
 
 from .. import limits
-from ..errors import InputError, shorten, unknown
+from ..common.schema import Schema, expected, place_of, validate
+from ..errors import InputError
 from .dates import ORDERS, read_dates
 from .numbers import number, text_of
 
 Time = datetime.date | float
 
-
-@dataclass(frozen=True)
-class Options:
-    # Where the values come from.
-    file: str | None = None
-    name: str | None = None
-    dates: Any = None
-    values: Any = None
-    column: str | None = None
-    where: dict[str, list[str]] = field(default_factory=dict)
-    formula: str | None = None
-    parts: dict[str, Any] = field(default_factory=dict)
-    # What the file leaves open.
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    date_column: str | None = None
-    date_format: str | None = None
-    weeks: str | None = None
-    missing: tuple[str, ...] = ()
-    duplicates: str | None = None
-    # What is done with the values, in this order.
-    period: float | None = None
-    dated: str | None = None
-    fill: str | None = None
-    cumulative: bool | None = None
-    total_before: float | None = None
-    negative: str | None = None
-    accumulate: bool = False
-    average: int = 1
-    centered: bool = False
-    first: Time | None = None
-    last: Time | None = None
-    label: str | None = None
-
-
-_FIELDS = {"from": "first", "to": "last"}
-KEYS = [*(each.name for each in fields(Options) if each.name not in _FIELDS.values()), *_FIELDS]
+# The keys that say how to read a file. The parts of a formula inherit them.
 FILE_KEYS = (
     *("sheet", "encoding", "separator", "decimal", "date_column", "date_format"),
     *("weeks", "missing", "duplicates", "where"),
 )
-_CHOICES = {
-    "decimal": (".", ","),
-    "weeks": ("iso", "mmwr"),
-    "duplicates": ("sum", "mean", "first", "last"),
-    "dated": ("start", "end"),
-    "fill": ("zero", "previous"),
-    "negative": ("keep", "zero", "drop"),
-}
+LARGEST_NUMBER = 1e300
+_LONGEST_PERIOD = 3660  # days
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-
-
-def place_of(*keys: str) -> str | None:
-    """A path in a study as users see it: `[fit] data.column`."""
-    return f"[{keys[0]}] {'.'.join(keys[1:])}" if len(keys) > 1 else "".join(keys) or None
-
-
-def _expected(what: str, value: Any) -> InputError:
-    return InputError(f"expected {what}, got {shorten(repr(value))}")
 
 
 def _is_real(value: Any) -> bool:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return real and bool(abs(value) < 1e300)
+    return real and bool(abs(value) < LARGEST_NUMBER)
 
 
 def _text(value: Any) -> str:
+    """A heading or a label may be a number or a date, which TOML reads as such."""
     if isinstance(value, str | PathLike):
         return str(fspath(value))
     if _is_real(value):
         return text_of(float(value))
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
-    raise _expected("text", value)
+    raise expected("text", value)
 
 
 def _texts(value: Any) -> list[str]:
@@ -110,65 +60,127 @@ def read_time(value: Any) -> Time:
             return read_dates([value], None)[value]
         except (KeyError, InputError):
             pass
-    raise _expected("a date such as 2020-03-14, or a day number", value)
+    raise expected("a date such as 2020-03-14, or a day number", value)
 
 
-def _checked(key: str, value: Any) -> Any:
-    if key in ("dates", "values"):
-        if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
-            raise _expected("a list", value)
-        return value
-    if key in ("where", "parts"):
-        if not isinstance(value, Mapping):
-            raise _expected("a table", value)
-        return {str(k): _texts(v) if key == "where" else v for k, v in value.items()}
-    if key in ("cumulative", "accumulate", "centered"):
-        if not isinstance(value, bool):
-            raise _expected("true or false", value)
-        return value
-    if key == "average":
-        if not (_is_real(value) and 1 <= value <= limits.DAYS and value == int(value)):
-            raise _expected("a whole number of values, 1 or more", value)
-        return int(value)
-    if key == "period" and not (_is_real(value) and 0 < value <= 3660):
-        raise _expected("a number of days, above 0 and up to 3660", value)
-    if key in ("period", "total_before"):
-        if not _is_real(value):
-            raise _expected("a number", value)
-        return float(value)
-    if key in _FIELDS:
-        return read_time(value)
-    if key == "missing":
-        return tuple(_texts(value))
+def _list(value: Any) -> Any:
+    """Left as it is, since a pandas Series brings its own dates."""
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        raise expected("a list", value)
+    return value
+
+
+def _table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise expected("a table", value)
+    return {str(key): item for key, item in value.items()}
+
+
+def _selection(value: Any) -> dict[str, list[str]]:
+    return {column: _texts(labels) for column, labels in _table(value).items()}
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise expected("true or false", value)
+    return value
+
+
+def _real(value: Any) -> float:
+    if not _is_real(value):
+        raise expected("a number", value)
+    return float(value)
+
+
+def _period(value: Any) -> float:
+    if not (_is_real(value) and 0 < value <= _LONGEST_PERIOD):
+        raise expected(f"a number of days, above 0 and up to {_LONGEST_PERIOD}", value)
+    return float(value)
+
+
+def _width(value: Any) -> int:
+    if not (_is_real(value) and 1 <= value <= limits.DAYS and value == int(value)):
+        raise expected("a whole number of values, 1 or more", value)
+    return int(value)
+
+
+def _date_format(value: Any) -> str:
     text = _text(value)
-    if key in _CHOICES and text not in _CHOICES[key]:
-        raise _expected(f"one of {', '.join(map(repr, _CHOICES[key]))}", value)
-    if key == "date_format" and text not in ORDERS and "%" not in text:
-        raise _expected("dmy, mdy, ymd or a pattern such as %d/%m/%Y", value)
-    if key == "separator":
-        text = _SEPARATOR_NAMES.get(text, text)
-        if len(text) != 1 or text in '"\r\n':
-            raise _expected("one character, 'tab' or 'space'", value)
+    if text not in ORDERS and "%" not in text:
+        raise expected("dmy, mdy, ymd or a pattern such as %d/%m/%Y", value)
     return text
 
 
+def _separator(value: Any) -> str:
+    text = _text(value)
+    text = _SEPARATOR_NAMES.get(text, text)
+    if len(text) != 1 or text in '"\r\n':
+        raise expected("one character, 'tab' or 'space'", value)
+    return text
+
+
+def _one_of(*choices: str) -> PlainValidator:
+    def chosen(value: Any) -> str:
+        if _text(value) not in choices:
+            raise expected(f"one of {', '.join(map(repr, choices))}", value)
+        return _text(value)
+
+    return PlainValidator(chosen)
+
+
+_Text = Annotated[str | None, PlainValidator(_text)]
+_List = Annotated[Any, PlainValidator(_list)]
+_Flag = Annotated[bool, PlainValidator(_flag)]
+_Time = Annotated[Time | None, PlainValidator(read_time)]
+
+
+class Options(Schema):
+    # Where the values come from.
+    file: _Text = None
+    name: _Text = None
+    dates: _List = None
+    values: _List = None
+    column: _Text = None
+    where: Annotated[dict[str, list[str]], PlainValidator(_selection)] = {}
+    formula: _Text = None
+    parts: Annotated[dict[str, Any], PlainValidator(_table)] = {}
+    # What the file leaves open.
+    sheet: _Text = None
+    encoding: _Text = None
+    separator: Annotated[str | None, PlainValidator(_separator)] = None
+    decimal: Annotated[str | None, _one_of(".", ",")] = None
+    date_column: _Text = None
+    date_format: Annotated[str | None, PlainValidator(_date_format)] = None
+    weeks: Annotated[str | None, _one_of("iso", "mmwr")] = None
+    missing: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(_texts(value)))] = ()
+    duplicates: Annotated[str | None, _one_of("sum", "mean", "first", "last")] = None
+    # What is done with the values, in this order.
+    period: Annotated[float | None, PlainValidator(_period)] = None
+    dated: Annotated[str | None, _one_of("start", "end")] = None
+    fill: Annotated[str | None, _one_of("zero", "previous")] = None
+    cumulative: _Flag = False
+    total_before: Annotated[float | None, PlainValidator(_real)] = None
+    negative: Annotated[str | None, _one_of("keep", "zero", "drop")] = None
+    accumulate: _Flag = False
+    average: Annotated[int, PlainValidator(_width)] = 1
+    centered: _Flag = False
+    first: _Time = Field(None, alias="from")
+    last: _Time = Field(None, alias="to")
+    label: _Text = None
+
+
 def read_options(table: Mapping[str, Any], *place: str) -> Options:
-    checked = {}
-    for key, value in table.items():
-        try:
-            if key not in KEYS:
-                raise InputError(unknown("key", str(key), KEYS))
-            if value is not None:
-                checked[_FIELDS.get(key, key)] = _checked(key, value)
-        except InputError as error:
-            raise InputError(error.cause, place_of(*place, str(key))) from None
-    options = Options(**checked)
-    if fault := _conflict(options, checked):
-        raise InputError(fault, place_of(*place))
+    """A key whose value is None counts as left out."""
+    known = {field.alias or name for name, field in Options.model_fields.items()}
+    given = {str(k): value for k, value in table.items() if value is not None or k not in known}
+    options = validate(Options, given, *place)
+    if fault := _conflict(options):
+        raise InputError(fault, place_of(*place) if place else None)
     return options
 
 
-def _conflict(options: Options, given: Mapping[str, Any]) -> str | None:
+def _conflict(options: Options) -> str | None:
+    given = options.model_fields_set
     origins = [key for key in ("file", "name", "values") if key in given]
     if len(origins) > 1:
         return f"give `{origins[0]}` or `{origins[1]}`, not both"
@@ -182,7 +194,7 @@ def _conflict(options: Options, given: Mapping[str, Any]) -> str | None:
         return "`parts` needs a `formula` that combines them"
     if origins and origins != ["file"]:
         for key in ("column", "formula", *FILE_KEYS):
-            if given.get(key):
+            if getattr(options, key):
                 return f"`{key}` applies to a file, not to `{origins[0]}`"
     if options.total_before is not None and not (options.cumulative or options.accumulate):
         return "`total_before` needs `cumulative` or `accumulate`"

@@ -11,53 +11,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, located, shorten, unknown
+from ..common.schema import Document, expected, place_of
+from ..errors import InputError, located, unknown
 from . import catalogue
 from .formula import derive
 from .layouts import pick
-from .options import FILE_KEYS, Options, place_of, read_options, read_time
-from .series import DataSeries, prepare, remarks, time_index
+from .options import FILE_KEYS, Options, read_options, read_time
+from .series import DataSeries, prepare, time_index, with_remarks
 from .tables import read_table
 
-__all__ = ["read_data", "read_source", "read_table"]
 _MAX_NESTING = 20
 
 
-def read_data(
-    source: str | PathLike[str] | pd.Series | Mapping[str, Any],
-    column: str | None = None,
-    *,
-    where: Mapping[str, Any] | None = None,
-    cumulative: bool | None = None,
-    **options: Any,
-) -> pd.Series:
-    """Read one series from a CSV or xlsx file, or a named one such as "who/india/cases".
-
-    The result runs oldest first, on dates or day numbers. Gaps are left out, never zeros.
-    `where` selects rows: `{"Country": "India"}`. `cumulative=True` says that the column holds
-    running totals, which are turned into counts per period; without it values are read as they
-    stand. `options` are the other keys of a study's `data` table, with `from_` for `from`.
-
-    `attrs` holds `label`, `credit`, `notes`, `period` (the days that each count covers), `counts`
-    (whether the values are known to be counts per period), `average` and `centered`.
-    """
-    given = {"column": column, "where": where, "cumulative": cumulative}
-    given |= {"from" if key == "from_" else key: value for key, value in options.items()}
-    table = as_table(source, Path()) | {k: v for k, v in given.items() if v is not None}
-    return read_source(table, Path())
-
-
-def read_source(table: Any, folder: Path, *place: str) -> pd.Series:
+def read_source(source: Any, folder: Path, *place: str, note_negatives: bool = True) -> DataSeries:
     """Check and read a study's `data`, found at `place`. Files are relative to `folder`.
 
-    `table` may also be just a file's or a series' name, or a pandas Series.
+    `source` is a table, or just a file's or a series' name, or a pandas Series.
     """
-    with located(place_of(*place)):
-        data, options = _read(table, folder, place)
-        return remarks(data, options).to_pandas()
+    with located(place_of(*place) if place else None):
+        data, options = _read(source, folder, place)
+        return with_remarks(data, options, note_negatives)
 
 
-def as_table(source: Any, folder: Path) -> dict[str, Any]:
+def read_data(source: Any, **keys: Any) -> pd.Series:
+    """`source` as a user gets it, with `keys` added to its table unless they are None."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    return read_source(as_table(source, Path()) | given, Path()).to_pandas()
+
+
+def as_table(source: Any, folder: Path) -> Document:
     if isinstance(source, Mapping):
         return dict(source)
     if isinstance(source, str | PathLike):
@@ -66,10 +48,7 @@ def as_table(source: Any, folder: Path) -> dict[str, Any]:
         return {"name" if named else "file": text}
     if isinstance(source, pd.Series | list | tuple | np.ndarray):
         return {"values": source}
-    raise InputError(
-        f'expected a table such as {{ file = "cases.csv", column = "cases" }}, '
-        f"got {shorten(repr(source))}"
-    )
+    raise expected('a table such as { file = "cases.csv", column = "cases" }', source)
 
 
 def _read(source: Any, folder: Path, place: tuple[str, ...]) -> tuple[DataSeries, Options]:
@@ -124,8 +103,8 @@ def _derived(
         return _read(part, folder, (*place, "parts", name))[0]
 
     data, used = derive(options.formula or "", read)
-    for name in options.parts.keys() - set(used):
-        raise InputError(f"the part {name!r} is not in `formula`")
+    if unused := [name for name in options.parts if name not in used]:
+        raise InputError(f"the part {unused[0]!r} is not in `formula`")
     return data
 
 
@@ -148,10 +127,11 @@ def _inline(options: Options) -> DataSeries:
         raise InputError("`values` must be numbers") from None
     if values.ndim != 1 or np.isinf(values).any():
         raise InputError("`values` must be one list of finite numbers, with nan for a gap")
-    labelled = isinstance(given, pd.Series) and options.dates is None
-    listed = (
-        given.index if labelled else range(len(values)) if options.dates is None else options.dates
-    )
+    has_own_dates = isinstance(given, pd.Series) and options.dates is None
+    if options.dates is not None:
+        listed = options.dates
+    else:
+        listed = given.index if has_own_dates else range(len(values))
     if len(listed) != len(values):
         raise InputError(f"there are {len(listed)} `dates` but {len(values)} `values`")
     stamps = pd.Index(listed)
@@ -167,12 +147,4 @@ def _inline(options: Options) -> DataSeries:
         )
     name = getattr(given, "name", None)
     data = DataSeries.of(series, "" if name is None else str(name))
-    return _with_attrs(data, given.attrs) if labelled else data
-
-
-def _with_attrs(data: DataSeries, attrs: Mapping[str, Any]) -> DataSeries:
-    """Keep what an earlier `read_data` knew. Periods fit only while no value was taken out."""
-    kept = {key: attrs[key] for key in ("credit", "counts", "average", "centered") if key in attrs}
-    if len(attrs.get("period", ())) == len(data.days):
-        kept["periods"] = np.array(attrs["period"], float)
-    return replace(data, **kept)
+    return data.with_attrs(given.attrs) if has_own_dates else data

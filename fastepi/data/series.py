@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +14,30 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .. import limits
-from ..common.arrays import Array
+from ..common.arrays import EXACT_INTEGERS, Array, Mask
 from ..errors import InputError
 from .options import Options, Time
 
-_EPOCH = datetime.date(1970, 1, 1)
+EPOCH = datetime.date(1970, 1, 1)
+_SECONDS_A_DAY = 86400
 _WEEKLY_RUN = 4  # steps of a week that show the reports to be weekly
+_HOLIDAY_SHIFT = 4  # a holiday moves a weekly report by fewer days than this
+_LONGEST_MONTH = 31
+_ROUNDING = 1e-9
+_LIKE_PERIODS = 1.5  # counts are comparable while the ratio of their periods is below this
+_UNEVEN_PERIODS = 0.2  # a spread, as a share of the shortest, that is worth a note
 
 
 def time_index(times: Sequence[Time]) -> pd.Index:
     if times and isinstance(times[0], datetime.date):
         return pd.DatetimeIndex(np.array(times, "datetime64[s]"), name="date")
     return pd.Index(np.array(times, float), name="day")
+
+
+def time_at(index: pd.Index, place: int) -> Time:
+    """A date or a day number, as tables show it."""
+    time: Time = index[place].date() if isinstance(index, pd.DatetimeIndex) else index[place].item()
+    return time
 
 
 def days_of(index: pd.Index) -> Array:
@@ -33,6 +47,11 @@ def days_of(index: pd.Index) -> Array:
     return np.asarray(index, float)
 
 
+def as_durations(days: Array) -> NDArray[np.timedelta64]:
+    """To add to dates."""
+    return (days * _SECONDS_A_DAY).astype("timedelta64[s]")
+
+
 def day_of(time: Time, dated: bool, key: str) -> float:
     """A bound that the user gave, on the scale of `days_of`."""
     if isinstance(time, datetime.date) != dated:
@@ -40,12 +59,14 @@ def day_of(time: Time, dated: bool, key: str) -> float:
             "a date, as the data have dates" if dated else "a day number, as the data have no dates"
         )
         raise InputError(f"`{key}` must be {kind}")
-    return float((time - _EPOCH).days if isinstance(time, datetime.date) else time)
+    return float((time - EPOCH).days if isinstance(time, datetime.date) else time)
 
 
 @dataclass(frozen=True)
 class DataSeries:
-    days: Array  # rising
+    """Observed values in time order. Gaps are left out."""
+
+    days: Array  # rising, on the scale of `days_of`
     values: Array  # finite
     periods: Array  # the days, up to and including its own, that each value covers
     dated: bool
@@ -53,7 +74,7 @@ class DataSeries:
     credit: str = ""
     notes: tuple[str, ...] = ()
     counts: bool = False  # known to be counts per period
-    average: int = 1
+    average: int = 1  # values in each moving average
     centered: bool = False
     are_ends: bool = False  # the dates are known to be their periods' last days
 
@@ -74,23 +95,42 @@ class DataSeries:
     def noting(self, note: str) -> DataSeries:
         return replace(self, notes=(*self.notes, note))
 
-    def keeping(self, kept: NDArray[np.bool_] | slice) -> DataSeries:
+    def keeping(self, kept: Mask | slice) -> DataSeries:
         return replace(
             self, days=self.days[kept], values=self.values[kept], periods=self.periods[kept]
         )
 
     def when(self, day: float) -> str:
-        return str(_EPOCH + datetime.timedelta(day)) if self.dated else f"day {day:g}"
+        return str(EPOCH + datetime.timedelta(day)) if self.dated else f"day {day:g}"
 
-    def to_pandas(self) -> pd.Series:
-        index: pd.Index
+    @property
+    def name(self) -> str:
+        return self.label or "value"
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """Its dates or day numbers, as tables and figures show them."""
         if self.dated:
             dates = self.days.astype("int64").astype("datetime64[D]").astype("datetime64[s]")
-            index = pd.DatetimeIndex(dates, name="date")
-        else:
-            whole = bool((self.days == np.round(self.days)).all() and abs(self.days).max() < 2**53)
-            index = pd.Index(self.days.astype("int64") if whole else self.days, name="day")
-        series = pd.Series(self.values, index, name=self.label or "value")
+            return pd.DatetimeIndex(dates, name="date")
+        whole = (self.days == np.round(self.days)).all() and abs(self.days).max() < EXACT_INTEGERS
+        return pd.Index(self.days.astype("int64") if whole else self.days, name="day")
+
+    @property
+    def gaps(self) -> Mask:
+        """Whether something is missing just before each value but the first."""
+        longer = np.maximum(self.periods[1:], self.periods[:-1])
+        return np.asarray(np.diff(self.days) > longer * (1 + _ROUNDING))
+
+    @property
+    def unbroken(self) -> Mask:
+        """Whether each value but the first follows the one before, and covers a like period."""
+        pairs = np.array([self.periods[1:], self.periods[:-1]])
+        return np.asarray(~self.gaps & (pairs.max(axis=0) < _LIKE_PERIODS * pairs.min(axis=0)))
+
+    def to_pandas(self) -> pd.Series:
+        """As a user gets it. If they pass it back, `with_attrs` restores what was known."""
+        series = pd.Series(self.values, self.index, name=self.name)
         series.attrs = {
             "label": self.label,
             "credit": self.credit,
@@ -98,18 +138,33 @@ class DataSeries:
             "counts": self.counts,
             "average": self.average,
             "centered": self.centered,
-            "notes": tuple(dict.fromkeys(self.notes)),
+            "notes": self.notes,
         }
         return series
+
+    def with_attrs(self, attrs: Mapping[Hashable, Any]) -> DataSeries:
+        keys = ("credit", "counts", "average", "centered")
+        kept = {key: attrs[key] for key in keys if key in attrs}
+        if len(attrs.get("period", ())) == len(self.days):  # no value was taken out since
+            kept["periods"] = np.array(attrs["period"], float)
+        return replace(self, **kept)
+
+
+def credit_lines(series: Iterable[DataSeries]) -> list[str]:
+    return [f"Data: {credit}." for credit in dict.fromkeys(s.credit for s in series) if credit]
 
 
 def _calendar_lengths(days: Array) -> Array | None:
     """The length of each date's month or year, if the dates are their first or last days."""
     dates = pd.DatetimeIndex(days.astype("int64").astype("datetime64[D]"))
-    monthly = len(days) > 1 and (dates.is_month_end.all() or dates.is_month_start.all())
-    if len(days) > 1 and (dates.is_year_end.all() or dates.is_year_start.all()):
+    if len(days) < 2:
+        return None
+    if dates.is_year_end.all() or dates.is_year_start.all():
         return 365.0 + dates.is_leap_year
-    return dates.days_in_month.to_numpy(float) if monthly and np.diff(days).min() < 32 else None
+    on_months = dates.is_month_end.all() or dates.is_month_start.all()
+    if on_months and np.diff(days).min() <= _LONGEST_MONTH:
+        return dates.days_in_month.to_numpy(float)
+    return None
 
 
 def _periods(days: Array, dated: bool) -> Array:
@@ -119,22 +174,23 @@ def _periods(days: Array, dated: bool) -> Array:
     steps = np.diff(days)
     if not len(steps):
         return np.ones(len(days))
-    if np.mean(steps == 7) >= 0.5 and steps.min() > 3:  # a holiday moves a report by a day or two
-        return np.concatenate([[7.0], np.where(steps < 11, steps, 7.0)])
-    step = max(float(steps.min()), 1e-9)
-    regular = (
-        np.allclose(steps / step, np.round(steps / step)) and np.mean(steps < 1.5 * step) >= 0.5
-    )
+    if np.mean(steps == 7) >= 0.5 and steps.min() > 7 - _HOLIDAY_SHIFT:
+        return np.concatenate([[7.0], np.where(steps < 7 + _HOLIDAY_SHIFT, steps, 7.0)])
+    step = max(float(steps.min()), _ROUNDING)
+    multiples = np.allclose(steps / step, np.round(steps / step))
+    regular = multiples and np.mean(steps < _LIKE_PERIODS * step) >= 0.5
     return np.full(len(days), step if regular else min(step, 1.0))
 
 
-def _in_weekly_run(days: Array) -> NDArray[np.bool_]:
+def _in_weekly_run(days: Array) -> Mask:
     """Agencies that went from daily to weekly reports often kept a row for every day."""
     weekly = np.diff(days) == 7
     found = np.zeros(len(days), bool)
     if len(weekly) >= _WEEKLY_RUN:
         for start in np.flatnonzero(sliding_window_view(weekly, _WEEKLY_RUN).all(axis=1)):
-            found[start + (start > 0) : start + _WEEKLY_RUN + 1] = True
+            # A run's first value follows a shorter step, unless the series begins with it.
+            first = start + 1 if start else 0
+            found[first : start + _WEEKLY_RUN + 1] = True
     return found
 
 
@@ -169,15 +225,8 @@ def _with_periods(data: DataSeries, options: Options) -> DataSeries:
     return data
 
 
-def _gaps(data: DataSeries) -> NDArray[np.bool_]:
-    """Whether something is missing just before each value but the first."""
-    return np.asarray(
-        np.diff(data.days) > np.maximum(data.periods[1:], data.periods[:-1]) * (1 + 1e-9)
-    )
-
-
 def _filled(data: DataSeries, how: str) -> DataSeries:
-    if not _gaps(data).any():
+    if not data.gaps.any():
         return data
     step = data.periods[0]
     places = (data.days - data.days[0]) / step
@@ -213,8 +262,8 @@ def _without_negatives(data: DataSeries, how: str | None) -> DataSeries:
 
 
 def _accumulated(data: DataSeries, before: float) -> DataSeries:
-    if _gaps(data).any():
-        after = data.when(data.days[_gaps(data).argmax()])
+    if data.gaps.any():
+        after = data.when(data.days[data.gaps.argmax()])
         raise InputError(f"a gap after {after} leaves the running total unknown; see `fill`")
     return replace(data, values=before + np.cumsum(data.values), counts=False)
 
@@ -222,10 +271,10 @@ def _accumulated(data: DataSeries, before: float) -> DataSeries:
 def _averaged(data: DataSeries, width: int, centered: bool) -> DataSeries:
     """Means of `width` values in a row. A window with a gap in it has no mean."""
     if len(data.days) >= width:
-        whole = np.asarray(~sliding_window_view(_gaps(data), width - 1).any(axis=1))
+        whole = np.asarray(~sliding_window_view(data.gaps, width - 1).any(axis=1))
         if data.counts:  # a count that spans a gap is not like its neighbours
             spans = sliding_window_view(data.periods, width)
-            whole &= spans.max(axis=1) < 1.5 * spans.min(axis=1)
+            whole &= spans.max(axis=1) < _LIKE_PERIODS * spans.min(axis=1)
         if whole.any():
             means = sliding_window_view(data.values, width).mean(axis=1)
             first = width // 2 if centered else width - 1
@@ -246,17 +295,18 @@ def _window(data: DataSeries, options: Options) -> DataSeries:
     return data.keeping(kept)
 
 
-def remarks(data: DataSeries, options: Options) -> DataSeries:
+def with_remarks(data: DataSeries, options: Options, note_negatives: bool) -> DataSeries:
     """Note what a reader of the final series could overlook."""
-    if gaps := int(_gaps(data).sum()):
-        after = data.when(data.days[_gaps(data).argmax()])
+    if gaps := int(data.gaps.sum()):
+        after = data.when(data.days[data.gaps.argmax()])
         data = data.noting(f"gaps are left out, not read as zeros: {gaps}, the first after {after}")
-    if options.negative is None and (negative := data.values < 0).any():
+    negative = data.values < 0
+    if note_negatives and options.negative is None and negative.any():
         first = data.when(data.days[negative.argmax()])
         data = data.noting(
             f"negative values are kept: {negative.sum()}, the first on {first}; see `negative`"
         )
-    if options.cumulative and np.ptp(data.periods) > 0.2 * data.periods.min():
+    if options.cumulative and np.ptp(data.periods) > _UNEVEN_PERIODS * data.periods.min():
         data = data.noting(
             f"across gaps in the totals, one count covers up to {data.periods.max():g} days"
         )
@@ -273,4 +323,4 @@ def remarks(data: DataSeries, options: Options) -> DataSeries:
             f"a count is taken to cover the {span} up to its date; "
             "if the dates are first days, set `dated` to start"
         )
-    return data
+    return replace(data, notes=tuple(dict.fromkeys(data.notes)))

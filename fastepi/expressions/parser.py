@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, NoReturn
 
 from .. import limits
@@ -16,6 +16,7 @@ from .graph import FUNCTIONS, Expr, const, evaluate, node, sym, walk
 
 RESERVED = ("t", "and", "or", "not")
 
+_LONGEST_NAME = 200
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -43,11 +44,17 @@ class _Token(NamedTuple):
     column: int
 
 
+class Parsed(NamedTuple):
+    expr: Expr
+    # Each `call` node with the source between its brackets, in the order in which they close.
+    calls: list[tuple[Expr, str]]
+
+
 def check_name(name: str) -> None:
     """Refuse a name that expressions could not refer to."""
     if name in RESERVED:
         raise InputError(f"{name!r} is part of the expression language; choose another name")
-    if not re.fullmatch(_NAME, name) or len(name) > 200:
+    if not re.fullmatch(_NAME, name) or len(name) > _LONGEST_NAME:
         raise InputError(
             f"{shorten(name)!r} is not a name: use letters, digits and _, and start with a letter"
         )
@@ -56,31 +63,51 @@ def check_name(name: str) -> None:
 def parse(source: str | float, calls: Collection[str] = ()) -> Expr:
     """Read a number or an expression. Functions named in `calls` are left as `call` nodes."""
     if isinstance(source, str):
-        if len(source) > limits.EXPRESSION_LENGTH:
-            raise InputError(f"an expression may have {limits.EXPRESSION_LENGTH:,} characters")
-        expr = _Parser(unicodedata.normalize("NFC", source), calls).whole()
-        is_number = all(part.op not in ("sym", "call", "sum") for part in walk([expr]))
-        return const(evaluate([expr], {})[0]) if is_number else expr
+        return parse_with_calls(source, calls).expr
     if not math.isfinite(source):
         raise InputError(f"{source} is not a finite number")
     return const(source)
 
 
+def parse_with_calls(source: str, calls: Collection[str]) -> Parsed:
+    """As `parse`, and with the arguments of each call exactly as they were written."""
+    if len(source) > limits.EXPRESSION_LENGTH:
+        raise InputError(f"an expression may have {limits.EXPRESSION_LENGTH:,} characters")
+    parser = _Parser(source, calls)
+    expr = parser.whole()
+    is_number = all(part.op not in ("sym", "call", "sum") for part in walk([expr]))
+    return Parsed(const(evaluate([expr], {})[0]) if is_number else expr, parser.written_calls)
+
+
+def _brackets(text: str) -> list[int]:
+    return [match.start() for match in re.finditer(r"[()]", text)]
+
+
 class _Parser:
-    def __init__(self, text: str, calls: Collection[str]) -> None:
+    """Recursive descent: a method for each level of precedence, from `or` down to an atom."""
+
+    def __init__(self, source: str, calls: Collection[str]) -> None:
         # Labels are kept as written, dashes and all.
-        parts = re.split(r"(\[[^\[\]]*\])", text)
+        parts = re.split(r"(\[[^\[\]]*\])", unicodedata.normalize("NFC", source))
         text = "".join(p if i % 2 else p.translate(_TYPOGRAPHY) for i, p in enumerate(parts))
-        self._text, self._calls = text, calls
+        self._source, self._text, self._calls = source, text, calls
+        self.written_calls: list[tuple[Expr, str]] = []
         self._tokens = [
             _Token(match.lastgroup or "", match.group(), match.start() + 1)
             for match in _TOKEN.finditer(text)
             if match.lastgroup != "space"
-        ] + [_Token("end", "", len(text) + 1)] * 2
+        ]
+        end = _Token("end", "", len(text) + 1)
+        self._tokens += [end, end]  # `_peek` may look one ahead
         self._position = self._depth = 0
 
+    @cached_property
+    def _in_source(self) -> dict[int, int]:
+        """Where each bracket was: normalising keeps them all, but may change the text's length."""
+        return dict(zip(_brackets(self._text), _brackets(self._source), strict=True))
+
     def whole(self) -> Expr:
-        result = self._either()
+        result = self._disjunction()
         if self._peek().kind != "end":
             self._unexpected()
         return result
@@ -111,13 +138,13 @@ class _Parser:
             hint = "; write where(condition, a, b)"
         self._fail(f"unexpected {token.text!r}{_HINTS.get(token.text, hint)}", token)
 
-    def _either(self) -> Expr:
-        result = self._both()
+    def _disjunction(self) -> Expr:
+        result = self._conjunction()
         while self._take("or"):
-            result = node("or", (result, self._both()))
+            result = node("or", (result, self._conjunction()))
         return result
 
-    def _both(self) -> Expr:
+    def _conjunction(self) -> Expr:
         result = self._negation()
         while self._take("and"):
             result = node("and", (result, self._negation()))
@@ -127,13 +154,17 @@ class _Parser:
         count = 0
         while self._take("not"):
             count += 1
-        return reduce(lambda inner, _: node("not", (inner,)), range(count), self._comparison())
+        result = self._comparison()
+        for _ in range(count):
+            result = node("not", (result,))
+        return result
 
     def _comparison(self) -> Expr:
         left, links = self._sum(), []
         while sign := self._take(*_COMPARE):
             right = self._sum()
-            links.append(node(_COMPARE[sign], (right, left) if ">" in sign else (left, right)))
+            operands = (right, left) if sign in (">", ">=") else (left, right)
+            links.append(node(_COMPARE[sign], operands))
             left = right
         return reduce(lambda a, b: node("and", (a, b)), links) if links else left
 
@@ -172,7 +203,7 @@ class _Parser:
     def _atom(self) -> Expr:
         token = self._peek()
         if self._take("("):
-            inner = self._either()
+            inner = self._disjunction()
             self._close()
             return inner
         if token.kind not in ("number", "name") or token.text in ("and", "or", "not"):
@@ -193,13 +224,13 @@ class _Parser:
         return token.text
 
     def _sum_over(self) -> Expr:
-        terms, dims = self._either(), []
+        terms, dims = self._disjunction(), []
         while self._take(","):
             dims.append(self._plain_name("a dimension: sum(x) or sum(x, age)"))
         self._close()
         return node("sum", (terms,), tuple(dims))
 
-    def _factor(self) -> Expr:
+    def _scale_of(self) -> Expr:
         array = self._plain_name("an array")
         self._close()
         return sym(f"scale({array})")
@@ -207,9 +238,10 @@ class _Parser:
     def _call(self, token: _Token) -> Expr:
         name = token.text
         if name in ("sum", "scale") and name not in self._calls:
-            return self._sum_over() if name == "sum" else self._factor()
+            return self._sum_over() if name == "sum" else self._scale_of()
         if name not in FUNCTIONS and name not in self._calls:
             self._fail(unknown("function", name, [*FUNCTIONS, "sum", *self._calls]), token)
+        opening = self._peek(-1)
         args: list[Expr] = []
         keywords: list[str] = []
         while self._peek().text != ")":
@@ -218,12 +250,15 @@ class _Parser:
                 self._position += 2
             elif keywords:
                 self._fail("an unnamed argument follows a named one", self._peek())
-            args.append(self._either())
+            args.append(self._disjunction())
             if not self._take(","):
                 break
         self._close()
         if name in self._calls:
-            return node("call", args, (name, tuple(keywords)))
+            call = node("call", args, (name, tuple(keywords)))
+            first, last = (self._in_source[t.column - 1] for t in (opening, self._peek(-1)))
+            self.written_calls.append((call, self._source[first + 1 : last]))
+            return call
         if name in ("min", "max") and len(args) > 2:
             return reduce(lambda a, b: node(name, (a, b)), args)
         if len(args) != FUNCTIONS[name]:

@@ -11,7 +11,8 @@ import pytest
 
 from fastepi import InputError, read_data
 from fastepi.data import sources
-from fastepi.data.catalogue import MissingData, entries
+from fastepi.data.catalogue import entries
+from fastepi.data.downloads import MissingData
 
 STATES = b"Date,State,Confirmed\n2020-01-30,Kerala,1\n2020-02-01,Kerala,3\n"
 

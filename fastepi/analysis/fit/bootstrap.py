@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,24 +10,28 @@ import numpy as np
 from ...common.arrays import Array
 from .descent import batch_size, descend
 from .identifiability import Diagnosis
-from .noise import Noise, increments
+from .noise import NoiseModel, increments
 from .problem import FitProblem
 from .search import Candidates, assess, improve, ranked
 
 _STEPS = 100
+_TOLERANCE = 0.01  # of each refit, in chi-squared
+_MOST_UNSETTLED = 0.05  # share of the refits, above which a note is given
 _AS_GOOD = 1.0  # chi-squared within which two fits count as equals
-_WALKERS, _WALKS = 32, 3
+# Spreading out: random moves in each round, the longest scale of a move in the cube, and the
+# steps of the descent that follows it.
+_ROUNDS, _MOVES, _LONGEST_MOVE, _STEPS_BACK = 3, 32, 0.3, 40
 
 
 @dataclass(frozen=True)
 class Draws:
-    points: Array
+    points: Array  # in the unit cube
     notes: list[str] = field(default_factory=list)
     chains: Array | None = None  # steps x walkers x estimates
     convergence: dict[str, Array] = field(default_factory=dict)
 
 
-def equals(problem: FitProblem, found: Candidates) -> Array:
+def equally_good(problem: FitProblem, found: Candidates) -> Array:
     return found.points[problem.loss.excess(found.losses, found.losses[0]) <= _AS_GOOD]
 
 
@@ -36,41 +41,41 @@ def spread_out(
     """More fits as good as the best, found by stepping along the directions that the data leave
     open. Refits from a single point would all stay near it, and make it look well known."""
     _, values, directions = np.linalg.svd(diagnosis.jacobian.T, full_matrices=False)
-    reach = 1 / np.maximum(values, 1 / 0.3)
-    for _ in range(_WALKS):
-        steps = rng.standard_normal((_WALKERS, len(reach))) * reach @ directions
-        moved = rng.choice(equals(problem, found), _WALKERS) + steps
-        inside = np.clip(1 - np.abs(1 - np.abs(moved)), 0, 1)
-        found = ranked(found, improve(problem, assess(problem, inside), 40))
+    reach = 1 / np.maximum(values, 1 / _LONGEST_MOVE)
+    for _ in range(_ROUNDS):
+        steps = rng.standard_normal((_MOVES, len(reach))) * reach @ directions
+        moved = rng.choice(equally_good(problem, found), _MOVES) + steps
+        inside = np.clip(1 - np.abs(1 - np.abs(moved)), 0, 1)  # reflected at the bounds
+        found = ranked(found, improve(problem, assess(problem, inside), _STEPS_BACK))
     return found
 
 
 def bootstrap(
     problem: FitProblem,
     found: Candidates,
-    noises: list[Noise],
+    noises: list[NoiseModel],
     count: int,
     rng: np.random.Generator,
 ) -> Draws:
-    pool, size = equals(problem, found), batch_size(problem)
-    streams = rng.spawn(-(-count // size))
+    pool, size = equally_good(problem, found), batch_size(problem)
+    streams = rng.spawn(math.ceil(count / size))
 
     def work(batch: slice) -> tuple[Array, int]:
-        own, rows = streams[batch.start // size], batch.stop - batch.start
+        stream, rows = streams[batch.start // size], batch.stop - batch.start
         data = []
         for series, noise, part in zip(problem.series, noises, problem.loss.parts, strict=True):
             mean = increments(series, found.predicted[0, part])
-            drawn = noise.observe(np.tile(mean, (rows, 1)), own)
+            drawn = noise.observe(np.tile(mean, (rows, 1)), stream)
             data.append(drawn.cumsum(1) if series.accumulates else drawn)
         refit = descend(
-            problem, own.choice(pool, rows), np.hstack(data), found.sizes[0], _STEPS, 0.01
+            problem, stream.choice(pool, rows), np.hstack(data), found.sizes[0], _STEPS, _TOLERANCE
         )
         return refit.points, int(np.count_nonzero(~refit.settled))
 
     batches = problem.in_batches(work, count, size, "bootstrap")
     unsettled = sum(number for _, number in batches)
     notes = []
-    if unsettled > 0.05 * count:
+    if unsettled > _MOST_UNSETTLED * count:
         notes.append(
             f"{unsettled:,} of {count:,} bootstrap fits were still moving after {_STEPS} steps, "
             "so the intervals may be too narrow"

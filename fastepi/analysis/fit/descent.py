@@ -10,24 +10,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from .problem import FitProblem
 
 _PROBE = 0.1  # share of a step at which its curvature is measured
 _BATCH_VALUES = 400_000  # derivatives held at once by a thread
+_BATCH_LIMITS = (4, 256)
+_CALM_STEPS = 3  # in a row with next to no gain, after which a descent has settled
+_FIRST_DAMPING, _DAMPING_LIMITS = 1e-2, (1e-12, 1e12)
+_GOOD_GAIN = 0.25  # share of the gain that the linear model promised
+_AFTER_GOOD, _AFTER_POOR, _AFTER_REJECTED = 0.2, 1.5, 5.0  # factors on the damping, by step
+_FADING = 0.5  # of an axis's scale, at each step
+_SCALE_LIMITS = (1e-150, 1e150)  # the product of two scales must neither overflow nor vanish
+_BOUND_PASSES = 3
 
 
 @dataclass(frozen=True)
 class Descent:
     points: Array
     predicted: Array
-    settled: NDArray[np.bool_]
+    settled: Mask
 
 
 def batch_size(problem: FitProblem) -> int:
-    return int(np.clip(_BATCH_VALUES // (len(problem.space) * len(problem.loss.y)), 4, 256))
+    return int(np.clip(_BATCH_VALUES // (len(problem.space) * len(problem.loss.y)), *_BATCH_LIMITS))
 
 
 def descend(
@@ -47,11 +54,11 @@ def descend(
     residuals = loss.residuals(predicted, data, sizes)
     cost = _squares(residuals)
     jacobians = np.zeros((count, dimensions, len(loss.y)))
-    scales, damping = np.zeros_like(points), np.full(count, 1e-2)
-    calm = np.zeros(count, int)  # steps in a row that gained next to nothing
+    scales, damping = np.zeros_like(points), np.full(count, _FIRST_DAMPING)
+    calm = np.zeros(count, int)
     moved = np.ones(count, bool)
     for _ in range(steps):
-        live = np.flatnonzero((calm < 3) & np.isfinite(cost))
+        live = np.flatnonzero((calm < _CALM_STEPS) & np.isfinite(cost))
         if not live.size:
             break
         new = live[moved[live]]
@@ -62,11 +69,12 @@ def descend(
             jacobians[new] = fresh
         here, jacobian, r = points[live], jacobians[live], residuals[live]
         normal, gradient = jacobian @ jacobian.mT, _times(jacobian, r)
-        # A fading memory of each axis's effect keeps one that has lost it from running away.
-        scales[live] = np.maximum(0.5 * scales[live], np.sqrt(normal.diagonal(0, 1, 2)))
-        system = _Damped(normal, scales[live], damping[live])
+        # Scales shrink slowly, or an axis that has just lost its effect would take a huge step.
+        scales[live] = np.maximum(_FADING * scales[live], np.sqrt(normal.diagonal(0, 1, 2)))
+        system = _DampedEquations(normal, scales[live], damping[live])
         step = system.bounded_step(gradient, here)
 
+        # The geodesic correction, from the residuals' second derivative along the step.
         probe = loss.residuals(problem.predict(here + _PROBE * step), data[live], sizes[live])
         bend = 2 / _PROBE * ((probe - r) / _PROBE - _times(jacobian.mT, step))
         correction = system.solve(-_times(jacobian, bend)) / 2
@@ -81,19 +89,20 @@ def descend(
         better = moved[live] = gain > 0
         slight = np.maximum(gain, np.abs(promised)) < tolerance * loss.scale(cost[live])
         calm[live] = np.where(slight, calm[live] + 1, 0)
-        factor = np.where(better, np.where(gain > 0.25 * promised, 0.2, 1.5), 5.0)
-        damping[live] = np.clip(damping[live] * factor, 1e-12, 1e12)
+        if_taken = np.where(gain > _GOOD_GAIN * promised, _AFTER_GOOD, _AFTER_POOR)
+        factor = np.where(better, if_taken, _AFTER_REJECTED)
+        damping[live] = np.clip(damping[live] * factor, *_DAMPING_LIMITS)
         taken = live[better]
         points[taken], cost[taken] = trial[better], trial_cost[better]
         predicted[taken], residuals[taken] = trial_predicted[better], trial_residuals[better]
-    return Descent(points, predicted, calm >= 3)
+    return Descent(points, predicted, calm >= _CALM_STEPS)
 
 
-class _Damped:
+class _DampedEquations:
     """The damped normal equations, in the axes that are free to move."""
 
     def __init__(self, normal: Array, scales: Array, damping: Array) -> None:
-        self._free = (scales > 1e-150) & (scales < 1e150)
+        self._free = (scales > _SCALE_LIMITS[0]) & (scales < _SCALE_LIMITS[1])
         self._scales = np.where(self._free, scales, 1.0)
         self._normal, self._identity = normal, np.eye(normal.shape[-1])
         scaled = normal / (self._scales[:, None] * self._scales[..., None])
@@ -109,7 +118,7 @@ class _Damped:
         """An axis that would cross a bound stops on it, and the others make up for that."""
         self._free &= ~((here <= 0) & (gradient > 0) | (here >= 1) & (gradient < 0))
         step = self.solve(-gradient)
-        for _ in range(3):
+        for _ in range(_BOUND_PASSES):
             inside = np.clip(step, -here, 1 - here)
             if (inside == step).all():
                 break

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array
+from ...common.arrays import Array, central_interval
 from ...ensemble.run.planning import make_plan
 from ...ensemble.run.runner import RunOptions, run_ensemble
 from ...ensemble.stored import StoredEnsemble
@@ -19,9 +18,8 @@ from ...store.header import read_header
 from ...study.designs.table import table_of
 from ...study.identity import fit_digest
 from ...study.spec import StudySpec
-from .forecast import interval
-from .settings import FitKeys
-from .targets import TOTAL, Observations, Target
+from .keys import FitKeys
+from .targets import Observations
 
 _BATCH = 1024
 
@@ -32,12 +30,12 @@ class DrawEnsemble:
     def __init__(
         self,
         study: StudySpec,
-        settings: FitKeys,
+        keys: FitKeys,
         observations: Observations,
         point: dict[str, float],
     ) -> None:
         self._study, self._observations, self._names = study, observations, list(point)
-        self._digest = _digest(study, settings, observations)
+        self._digest = _digest(study, keys, observations)
         self._trial = self.study(np.array([list(point.values())]))
 
     def study(self, rows: Array) -> StudySpec:
@@ -47,7 +45,7 @@ class DrawEnsemble:
             name = "fitted"
             if len(series) > 1:
                 name += f"_{one.name if one.name.isascii() and one.name.isidentifier() else number}"
-            for formula in _formulas(one):
+            for formula in one.observe.as_outputs():
                 while name in outputs or self._study.model.declares(name):
                     name += "_"
                 outputs[name] = formula
@@ -79,24 +77,25 @@ class DrawEnsemble:
     def write(self, rows: Array, path: str, options: RunOptions) -> StoredEnsemble:
         return run_ensemble(self.study(rows), path, options)
 
-    def outputs(
-        self, estimate: Array, rows: Array | None, level: float
-    ) -> tuple[pd.DataFrame, list[str]]:
+    def outputs(self, estimate: Array, rows: Array, level: float) -> tuple[pd.DataFrame, list[str]]:
         """Each output that is one number: at the estimates, and its interval over the draws."""
         columns, records, notes = ["output", "value", "low", "high"], [], []
         if not self._study.outputs:
             return pd.DataFrame(columns=columns), []
         evaluator = self.study(estimate[None]).changed(scenarios=None).evaluator
-        specs = {n: evaluator.specs[n] for n in self._study.outputs}
-        parts: dict[str, list[Array]] = {n: [] for n, s in specs.items() if not s.is_series}
-        every = estimate[None] if rows is None else np.vstack([estimate, rows])
-        for start in range(0, len(every) if parts else 0, _BATCH):
+        specs = evaluator.specs
+        parts: dict[str, list[Array]]
+        parts = {name: [] for name in self._study.outputs if not specs[name].is_series}
+        if not parts:
+            return pd.DataFrame([], columns=columns), []
+        every = np.vstack([estimate, rows])
+        for start in range(0, len(every), _BATCH):
             values = run_rows(evaluator, every[start : start + _BATCH]).values
             for name, chunks in parts.items():
                 chunks.append(values[name])
         for name, chunks in parts.items():
             table = np.concatenate(chunks).reshape(len(every), -1)
-            bounds = interval(table[1:], level) if len(every) > 1 else np.nan * table[[0, 0]]
+            bounds = central_interval(table[1:], level)
             for cell, *numbers in zip(specs[name].cells(), table[0], *bounds, strict=True):
                 records.append([cell.name, *numbers])
             if undefined := np.count_nonzero(~np.isfinite(table[1:]).all(1)):
@@ -104,23 +103,11 @@ class DrawEnsemble:
         return pd.DataFrame(records, columns=columns), notes
 
 
-def _formulas(series: Target) -> list[str]:
-    """Outputs that keep what the series observes. Of a running total, they keep its increments."""
-    if not TOTAL.search(series.observe):
-        return [f"series({series.observe})"]
-    text, formulas = series.observe, []
-    for match in TOTAL.finditer(text):
-        depths = itertools.accumulate((c == "(") - (c == ")") for c in text[match.end() :])
-        length = next(i for i, depth in enumerate(depths) if depth < 0)
-        formulas.append(f"daily({text[match.end() : match.end() + length]})")
-    return formulas
-
-
-def _digest(study: StudySpec, settings: FitKeys, observations: Observations) -> str:
+def _digest(study: StudySpec, keys: FitKeys, observations: Observations) -> str:
     """Changes with anything that changes the draws or their outputs."""
     series = [
-        [one.observe, one.weight, one.average, one.lag, one.days, one.spans, one.values]
+        [one.observe.text, one.weight, one.average, one.lag, one.days, one.spans, one.values]
         for one in observations.fitted
     ]
-    fit = settings.model_dump(exclude={"data", "series", "confidence"})
+    fit = keys.model_dump(exclude={"data", "series", "confidence"})
     return fit_digest(study, fit, series, observations.horizon)

@@ -8,41 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array
-from .noise import Noise, increments
+from ...common.arrays import Array, central_interval
+from .noise import NoiseModel, increments
 from .problem import FitProblem
 from .targets import Observations, Target
 
 _SAMPLES = 4000  # simulated observations behind each band
-_MOST_VALUES = 2**23
-
-
-def interval(samples: Array, level: float) -> Array:
-    """Low and high along the first axis, of the samples that are defined."""
-    defined = np.isfinite(samples)
-    shares = [(1 - level) / 2, (1 + level) / 2]
-    if defined.all():
-        return np.asarray(np.quantile(samples, shares, axis=0))
-    some = defined.any(0)
-    filled = np.where(defined, samples, np.where(some, np.nan, 0.0))
-    return np.where(some, np.nanquantile(filled, shares, axis=0), np.nan)
+_MOST_VALUES = 2**23  # of one series, held at once
+_EXTRA_CURVES = 99  # beyond those, so that a very long series still has enough for a band
 
 
 def curves_and_scores(
     problem: FitProblem,
     observations: Observations,
     point: Array,
-    draws: Array | None,
-    noises: list[Noise],
+    draws: Array,
+    noises: list[NoiseModel],
     level: float,
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The curves day by day, the scores on held-out data, and notes."""
     pairs = list(zip(observations.fitted, observations.held_out, strict=True))
     timelines = [_timeline(*pair, observations.horizon) for pair in pairs]
     rows = max(len(line.days) for line in timelines)
-    points = (
-        point[None] if draws is None else np.vstack([point, draws[: _MOST_VALUES // rows + 99]])
-    )
+    points = np.vstack([point, draws[: _MOST_VALUES // rows + _EXTRA_CURVES]])
     frames, scores, notes = [], [], []
     for (fitted, held), line, paths, noise in zip(
         pairs, timelines, problem.curves(points, timelines), noises, strict=True
@@ -58,7 +47,7 @@ def curves_and_scores(
         if len(paths):
             repeats = max(min(_SAMPLES, _MOST_VALUES // rows) // len(paths), 1)
             samples = _new_observations(line, fitted, np.tile(paths, (repeats, 1)), noise, rng)
-            bands = np.vstack([interval(paths, level), interval(samples, level)])
+            bands = np.vstack([central_interval(paths, level), central_interval(samples, level)])
         residuals = np.full(len(best), np.nan)
         residuals[np.isin(line.days, fitted.days)] = noise.residuals
         in_held = np.isin(line.days, held.days)
@@ -98,8 +87,8 @@ def _timeline(fitted: Target, held: Target, horizon: int) -> Target:
     span = int(np.median(fitted.spans))
     step = fitted.spacing if fitted.accumulates else span
     covered = {day - back for day, (length, _) in known.items() for back in range(length)}
-    between = range(first, last) if step == 1 else ()
-    for day in (*between, *range(last + step, horizon + 1, step)):
+    begin = first if step == 1 else last + step  # only a daily series has its gaps filled in
+    for day in range(begin, horizon + 1, step):
         if day not in covered:
             known[day] = (span, np.nan)
     days = sorted(known)
@@ -108,7 +97,7 @@ def _timeline(fitted: Target, held: Target, horizon: int) -> Target:
 
 
 def _new_observations(
-    line: Target, fitted: Target, paths: Array, noise: Noise, rng: np.random.Generator
+    line: Target, fitted: Target, paths: Array, noise: NoiseModel, rng: np.random.Generator
 ) -> Array:
     samples = noise.observe(increments(line, paths), rng, joint=line.accumulates)
     if line.accumulates:
@@ -127,6 +116,7 @@ def _score(rows: pd.DataFrame, fitted: Target, samples: Array | None) -> dict[st
     if samples is not None:
         coverage = np.mean((rows["low"] <= y) & (y <= rows["high"]))
         count = len(samples)
+        # Half the mean distance between two samples, from their ranks.
         half_gap = (2 * np.arange(count) + 1 - count) @ np.sort(samples, axis=0) / count**2
         crps = np.mean(np.abs(samples - y).mean(0) - half_gap)
     return {

@@ -21,7 +21,10 @@ _EXACTLY_DEPENDENT = 1e-5  # least singular value of unit columns: more data wou
 _NEARLY_DEPENDENT = 0.05
 _LOOSE = 0.5  # share of its own size by which a value can move within two standard errors
 _MOST_SUBSETS = 5000
-_ON_BOUND = 1e-6
+_ON_BOUND = 1e-6  # in the cube
+_LIKE_THE_BOUND = 1e-2  # in standard errors
+_NO_EFFECT = 1e-6  # share of the largest prediction
+_INVOLVED = 0.01  # an estimate's part in the weakest direction
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,12 @@ def diagnose(problem: FitProblem, found: Candidates) -> Diagnosis:
     # Solver noise looks like a small slope, so an axis with no effect is found by trying its ends.
     ends = np.where(np.eye(len(space), dtype=bool), np.array([0.0, 1.0])[:, None, None], point)
     change = np.abs(problem.predict(ends) - predicted).max((0, 2))
-    idle = (change <= 1e-6 * np.abs(predicted).max()) | (known & (lengths == 0))
+    idle = (change <= _NO_EFFECT * np.abs(predicted).max()) | (known & (lengths == 0))
     active = np.flatnonzero(known & ~idle).tolist()
     groups = _dependent_sets(jacobian / lengths[:, None], lengths * magnitude, active)
     # A value of 1e-7 in [0, 1] is on its bound only if the data cannot tell it from 0.
     gaps = np.minimum(point, 1 - point)
-    bound = (gaps < _ON_BOUND) & (gaps * lengths < 1e-2) & ~idle
+    bound = (gaps < _ON_BOUND) & (gaps * lengths < _LIKE_THE_BOUND) & ~idle
     return Diagnosis(
         {space.names[j]: "lower" if point[j] < 0.5 else "upper" for j in np.flatnonzero(bound)},
         [space.names[j] for j in np.flatnonzero(idle)],
@@ -84,7 +87,7 @@ def diagnose(problem: FitProblem, found: Candidates) -> Diagnosis:
 
 
 def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list[list[int]]:
-    """The smallest sets first. Each leaves one member behind, to be tried in larger sets."""
+    """Smallest first. Each set found takes one of its estimates out of the search for more."""
     root = np.asarray(np.linalg.qr(np.nan_to_num(columns).T, mode="r"))
 
     def weakness(subset: Sequence[int]) -> tuple[float, list[int]]:
@@ -94,7 +97,7 @@ def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list
         weak = values[-1] < _EXACTLY_DEPENDENT or (
             values[-1] < _NEARLY_DEPENDENT and movable.sum() > 1
         )
-        involved = [j for j, share in zip(subset, shares, strict=True) if share > 0.01]
+        involved = [j for j, share in zip(subset, shares, strict=True) if share > _INVOLVED]
         return (values[-1] if weak else math.inf), involved
 
     groups: list[list[int]] = []

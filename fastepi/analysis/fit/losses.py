@@ -12,8 +12,12 @@ from .targets import Target
 
 # Added to every mean, so that a count where the model has none costs much, but not everything.
 FLOOR = 1e-10
-SIZES = (1e-2, 1e7)
+SIZES = (1e-2, 1e7)  # the negative binomial's least and greatest
 _SEARCH_SIZE = 5.0  # forgiving, for curves that are still far from the data
+_SIZE_TOLERANCE = 2e-3  # of its logarithm
+_SOLVER_VARIANCE = 1e-14  # as a share of the data's mean square
+_TINY = 1e-300
+_NEAR_ZERO = 1e-3  # a residual below this has the slope that it has in the limit
 
 
 def kernel_term(kind: str, y: Expr, predicted: Expr, size: Expr) -> Expr:
@@ -49,24 +53,25 @@ class Loss:
         self.parts = [
             slice(end - n, end) for n, end in zip(lengths, np.cumsum(lengths), strict=True)
         ]
+        self.size_count = len(series) if self.has_sizes else 0
         self.freedom = len(self.y) - estimated
         self.first_sizes = np.full(len(series), _SEARCH_SIZE)
         self._roots = np.sqrt(self.weights)
         # A perfect fit still differs from the data by the solver's error.
-        self._least_variance = 1e-14 * float(np.mean(self.weights * self.y**2)) + 1e-300
+        self._least_variance = _SOLVER_VARIANCE * float(np.mean(self.weights * self.y**2)) + _TINY
 
     def residuals(self, predicted: Array, y: Array, sizes: Array) -> Array:
         """Their squares add up to the weighted squared error, or to the deviance."""
         if self.kind == "squares":
             return self._roots * (predicted - y)
         mean = means(predicted)
-        half = y * _log_ratio(np.where(y > 0, y, mean), mean)
+        half_deviance = y * _log_ratio(np.where(y > 0, y, mean), mean)
         if self.has_sizes:
             size = sizes[..., self.owner]
-            half -= (y + size) * _log_ratio(y + size, mean + size)
+            half_deviance -= (y + size) * _log_ratio(y + size, mean + size)
         else:
-            half -= y - mean
-        return self._roots * np.copysign(np.sqrt(2 * np.maximum(half, 0.0)), mean - y)
+            half_deviance -= y - mean
+        return self._roots * np.copysign(np.sqrt(2 * np.maximum(half_deviance, 0.0)), mean - y)
 
     def slopes(self, predicted: Array, y: Array, sizes: Array, residuals: Array) -> Array:
         """Each residual's derivative in its prediction."""
@@ -74,7 +79,7 @@ class Loss:
             return self._roots
         mean = means(predicted)
         variance = self.variance(mean, sizes)
-        close = np.abs(residuals) < 1e-3 * self._roots
+        close = np.abs(residuals) < _NEAR_ZERO * self._roots
         apart = self.weights * (mean - y) / (variance * np.where(close, 1.0, residuals))
         return np.where(close, self._roots / np.sqrt(variance), apart)
 
@@ -115,17 +120,19 @@ class Loss:
         if self.kind == "quasi-poisson":
             return np.nan  # it has no likelihood
         if self.kind != "squares":
-            return 2 * (value + estimated + self.has_sizes * len(self.parts))
+            return 2 * (value + estimated + self.size_count)
         gaussian = count * (np.log(2 * np.pi * value / count) + 1) - np.log(self.weights).sum()
         return float(gaussian + 2 * (estimated + 1))
 
     def best_sizes(self, predicted: Array) -> Array:
         """The likeliest sizes for each row of predictions, by shrinking a grid around the best."""
         sizes = np.tile(self.first_sizes, (len(predicted), 1))
-        for j, part in enumerate(self.parts if self.has_sizes else ()):
+        if not self.has_sizes:
+            return sizes
+        for j, part in enumerate(self.parts):
             mean, (low, high) = means(predicted[:, None, part]), np.log(SIZES)
             centre, reach = np.full(len(predicted), (low + high) / 2), (high - low) / 2
-            while reach > 2e-3:
+            while reach > _SIZE_TOLERANCE:
                 grid = np.clip(centre[:, None] + reach * np.linspace(-2 / 3, 2 / 3, 3), low, high)
                 cost = negative_binomial(self.y[part], mean, np.exp(grid)[..., None]).sum(-1)
                 centre, reach = grid[np.arange(len(grid)), cost.argmin(1)], reach / 2

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...common.arrays import Array
 from ...errors import FastepiError
-from .bootstrap import Draws, equals
+from .bootstrap import Draws, equally_good
 from .identifiability import Diagnosis, listed
 from .losses import SIZES
 from .problem import FitProblem
 from .search import Candidates
 
 _FIRST_STEPS = 600
+_GROWTH = 1.5  # of the chains, between checks of convergence
 _BURN_IN = 1 / 3
 _TIMES_NEEDED = 50  # autocorrelation times in a chain that can be trusted, as emcee advises
 _RHAT_NEEDED = 1.05
 _MOST_KEPT = 4000  # states of each walker; longer chains are thinned as they run
+_FEWEST_WALKERS, _WALKERS_PER_PAIR = 64, 16  # of dimensions
+_LEAST_CURVATURE = 10.0  # so that the first walkers scatter over a tenth of the cube at most
+_SIZE_JITTER = (0.1, 0.01)  # relative and absolute, of the first walkers' 1 / sqrt(size)
+_FIRST_DROP = 5  # of their log density below the best, beyond 2 for each dimension
+_MOST_HALVINGS = 60
 
 
 class _Posterior:
@@ -24,7 +32,7 @@ class _Posterior:
 
     def __init__(self, problem: FitProblem) -> None:
         self._problem, loss = problem, problem.loss
-        self.estimates, extra = len(problem.space), len(loss.parts) * loss.has_sizes
+        self.estimates, extra = len(problem.space), loss.size_count
         self.low = np.r_[np.zeros(self.estimates), np.full(extra, SIZES[1] ** -0.5)]
         self.high = np.r_[np.ones(self.estimates), np.full(extra, SIZES[0] ** -0.5)]
         self._counts = [np.unique(loss.y[part], return_counts=True) for part in loss.parts]
@@ -41,6 +49,7 @@ class _Posterior:
         cost = problem.summed_loss(points[inside, : self.estimates], sizes)
         if loss.kind == "squares":
             cost = len(loss.y) / 2 * np.log(cost)  # the variance integrated out, with prior 1 / sd
+        # The negative binomial's terms that need no trajectory. Other losses have no sizes.
         for size, series, (y, times) in zip(sizes.T, problem.series, self._counts, strict=False):
             outside_kernel = gammaln(y + size[:, None]) @ times
             outside_kernel += times.sum() * (size * np.log(size) - gammaln(size))
@@ -49,7 +58,7 @@ class _Posterior:
         return density
 
 
-def sample(
+def sample_posterior(
     problem: FitProblem,
     found: Candidates,
     diagnosis: Diagnosis,
@@ -91,7 +100,7 @@ def sample(
             problem.options.progress("MCMC steps", done, done if finished else most_steps)
         if finished:
             break
-        target = min(int(1.5 * done), most_steps)
+        target = min(int(_GROWTH * done), most_steps)
     flat = chains.reshape(-1, posterior.estimates)
     notes = []
     if not mixed.all():
@@ -117,15 +126,20 @@ def _first_walkers(
 ) -> Array:
     """Around the best fits, as widely as the curvature there suggests and the density allows."""
     dimensions = len(posterior.low)
-    count = max(64, 16 * -(-dimensions // 2))
+    count = max(_FEWEST_WALKERS, _WALKERS_PER_PAIR * math.ceil(dimensions / 2))
     scatter = found.sizes[0, : dimensions - posterior.estimates] ** -0.5
-    centres = np.hstack([rng.choice(equals(problem, found), count), np.tile(scatter, (count, 1))])
+    centres = np.hstack(
+        [rng.choice(equally_good(problem, found), count), np.tile(scatter, (count, 1))]
+    )
     centres = np.clip(centres, posterior.low, posterior.high)
     _, values, directions = np.linalg.svd(diagnosis.jacobian.T, full_matrices=False)
-    steps = rng.standard_normal((count, len(values))) / np.maximum(values, 10.0) @ directions
-    extra = (0.1 * scatter + 0.01) * rng.standard_normal((count, len(scatter)))
-    steps, lowest = np.hstack([steps, extra]), posterior(centres) - 2 * dimensions - 5
-    for _ in range(60):
+    curvature = np.maximum(values, _LEAST_CURVATURE)
+    steps = rng.standard_normal((count, len(values))) / curvature @ directions
+    relative, absolute = _SIZE_JITTER
+    extra = (relative * scatter + absolute) * rng.standard_normal((count, len(scatter)))
+    steps, lowest = np.hstack([steps, extra]), posterior(centres) - 2 * dimensions - _FIRST_DROP
+    for _ in range(_MOST_HALVINGS):
+        # Reflected at the bounds.
         above = posterior.low + np.abs(centres + steps - posterior.low)
         walkers = posterior.high - np.abs(posterior.high - above)
         poor = ~(posterior(walkers) > lowest)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +15,18 @@ from .targets import Target
 _FEWEST_TO_TEST = 20  # values needed to tell a pattern in the residuals from chance
 _LEAST_FREEDOM = 8.0
 _POWERS = np.linspace(0, 2, 9)
+_OFFSETS = (1e-3, 1e-2, 1e-1)  # as shares of the mean level
 _EVIDENT = 6.6  # chi-squared with one degree of freedom, at 1%
+_MOST_CORRELATION = 0.99
+_LEAST_EXCESS = 1e-6  # of a quasi-Poisson dispersion over 1
+_LARGEST_COUNT = 1e15  # that is drawn; a larger one is its mean
+_EXACT_FIT = 1e-4  # the largest error, as a share of the largest value
+_NO_COUNT = 1e-9
+_OVERDISPERSED = 1.5  # times the Poisson variance
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseModel:
     """For a running total, all of this describes its increments."""
 
     kind: str
@@ -49,7 +55,7 @@ class Noise:
         normals = _normals(mean.shape, correlation, rng)
         mixed = self.kind != "poisson"
         if self.kind == "quasi-poisson":
-            levels = mean / np.maximum(levels**2 - 1, 1e-6)  # the size that gives that variance
+            levels = mean / np.maximum(levels**2 - 1, _LEAST_EXCESS)  # as sizes
         if mixed and correlation:
             from scipy.special import gammaincinv, ndtr
 
@@ -57,12 +63,16 @@ class Noise:
             mean = mean * gammaincinv(levels, ndtr(normals)) / levels
         elif mixed:
             mean = rng.gamma(levels, mean / levels)
-        return np.where(mean < 1e15, rng.poisson(np.minimum(mean, 1e15)), mean)
+        counts = rng.poisson(np.minimum(mean, _LARGEST_COUNT))
+        return np.where(mean < _LARGEST_COUNT, counts, mean)
 
 
 def _normals(shape: tuple[int, ...], correlation: float, rng: np.random.Generator) -> Array:
+    """Each row is an AR(1) process with unit variance."""
     normals = rng.standard_normal(shape)
-    for i in range(1, shape[1] if correlation else 0):
+    if not correlation:
+        return normals
+    for i in range(1, shape[1]):
         normals[:, i] = (
             correlation * normals[:, i - 1] + np.sqrt(1 - correlation**2) * normals[:, i]
         )
@@ -73,55 +83,68 @@ def increments(series: Target, values: Array) -> Array:
     return np.diff(values, prepend=0.0) if series.accumulates else values
 
 
-def estimate_noise(problem: FitProblem, found: Candidates, patterns: bool) -> list[Noise]:
+def estimate_noise(problem: FitProblem, found: Candidates, patterns: bool) -> list[NoiseModel]:
     """With `patterns`, a variance that grows with the mean and correlation are looked for."""
     loss, noises = problem.loss, []
     for j, (series, part) in enumerate(zip(problem.series, loss.parts, strict=True)):
         y, mean = (increments(series, a[part]) for a in (loss.y, found.predicted[0]))
         freedom = max(len(y) * loss.freedom / len(loss.y), 1.0)
         testable = patterns and len(y) >= _FEWEST_TO_TEST
-        traits: dict[str, Any] = {}
         if loss.kind == "squares":
-            traits = _gaussian(y - mean, mean, freedom, testable)
-            spread = traits["sd"] * (np.abs(mean) + traits["offset"]) ** (traits["power"] / 2)
-            residuals = (y - mean) / np.where(spread > 0, spread, 1.0)
+            noise = _gaussian(y - mean, mean, freedom, testable)
+        elif loss.kind == "quasi-poisson":
+            noise = _quasi_poisson(y, mean, freedom)
         else:
             sizes = found.sizes[0]
             residuals = loss.residuals(found.predicted[0], loss.y, sizes)[part]
-            residuals = -residuals / np.sqrt(series.weight)
-            if loss.kind == "quasi-poisson":
-                # Pearson's statistic, steadied against a stray count where none is expected.
-                pearson = (y - mean) ** 2 / np.maximum(means(mean), np.minimum(y, 1.0))
-                traits["sd"] = max(float(np.sqrt(pearson.sum() / freedom)), 1.0)
-                residuals = np.copysign(np.sqrt(pearson), y - mean) / traits["sd"]
+            noise = NoiseModel(loss.kind, freedom, -residuals / np.sqrt(series.weight))
             if loss.has_sizes:
-                traits["sizes"] = _size_distribution(y, means(mean), sizes[j], freedom)
-        if testable and loss.kind != "poisson" and (seen := correlation(residuals)):
-            traits |= _correlated(seen, len(y), freedom, traits.get("sd", 1.0))
-            freedom = max(freedom * (1 - seen) / (1 + seen), _LEAST_FREEDOM)
-        noises.append(Noise(loss.kind, freedom, residuals, **traits))
+                noise = replace(noise, sizes=_size_distribution(y, means(mean), sizes[j], freedom))
+        if testable and loss.kind != "poisson":
+            noise = _with_correlation(noise)
+        noises.append(noise)
     return noises
 
 
-def _gaussian(errors: Array, mean: Array, freedom: float, testable: bool) -> dict[str, float]:
+def _gaussian(errors: Array, mean: Array, freedom: float, testable: bool) -> NoiseModel:
     size = float(np.abs(mean).mean())
     power, offset = 0.0, 1.0
     if testable and size > 0 and errors.any():
-        shapes = [(p, size * share) for p in _POWERS for share in (1e-3, 1e-2, 1e-1)]
+        shapes = [(p, size * share) for p in _POWERS for share in _OFFSETS]
         scales = np.array([(np.abs(mean) + c) ** p for p, c in shapes])
         deviance = len(mean) * np.log((errors**2 / scales).mean(1)) + np.log(scales).sum(1)
         if deviance[0] - deviance.min() > _EVIDENT:
             power, offset = shapes[int(deviance.argmin())]
-    sd = np.sqrt(np.sum(errors**2 / (np.abs(mean) + offset) ** power) / freedom)
-    return {"sd": float(sd), "power": float(power), "offset": offset}
+    sd = float(np.sqrt(np.sum(errors**2 / (np.abs(mean) + offset) ** power) / freedom))
+    power = float(power)
+    spread = sd * (np.abs(mean) + offset) ** (power / 2)
+    return NoiseModel(
+        "squares", freedom, errors / np.where(spread > 0, spread, 1.0), sd, power, offset
+    )
 
 
-def _correlated(seen: float, count: int, freedom: float, sd: float) -> dict[str, float]:
+def _quasi_poisson(y: Array, mean: Array, freedom: float) -> NoiseModel:
+    # Pearson's statistic, steadied against a stray count where none is expected.
+    pearson = (y - mean) ** 2 / np.maximum(means(mean), np.minimum(y, 1.0))
+    sd = max(float(np.sqrt(pearson.sum() / freedom)), 1.0)
+    return NoiseModel("quasi-poisson", freedom, np.copysign(np.sqrt(pearson), y - mean) / sd, sd)
+
+
+def _with_correlation(noise: NoiseModel) -> NoiseModel:
     """A smooth curve absorbs slow errors, so its residuals understate correlation and variance."""
+    seen = correlation(noise.residuals)
+    if not seen:
+        return noise
+    count, freedom = len(noise.residuals), noise.freedom
     used = count - freedom
-    true = min(seen + ((used + 1) * (1 + seen) + 2 * seen) / count, 0.99)
+    true = min(seen + ((used + 1) * (1 + seen) + 2 * seen) / count, _MOST_CORRELATION)
     left = max(count - used * (1 + true) / (1 - true), freedom / 2)
-    return {"correlation": true, "sd": sd * np.sqrt(freedom / left)}
+    return replace(
+        noise,
+        correlation=true,
+        sd=noise.sd * np.sqrt(freedom / left),
+        freedom=max(freedom * (1 - seen) / (1 + seen), _LEAST_FREEDOM),
+    )
 
 
 def correlation(residuals: Array) -> float:
@@ -130,11 +153,12 @@ def correlation(residuals: Array) -> float:
     if len(residuals) < _FEWEST_TO_TEST or not centred.any():
         return 0.0
     found = float(centred[1:] @ centred[:-1] / (centred @ centred))
-    return min(found, 0.99) if found > np.sqrt(_EVIDENT / len(residuals)) else 0.0
+    return min(found, _MOST_CORRELATION) if found > np.sqrt(_EVIDENT / len(residuals)) else 0.0
 
 
 def _size_distribution(y: Array, mean: Array, best: float, freedom: float) -> tuple[Array, Array]:
     """The size's likelihood, with a flat prior on the extra relative scatter 1 / sqrt(size)."""
+    # A fine grid within some standard errors of the best size, and a coarse one over all sizes.
     near = np.log(best) + np.linspace(-8, 8, 81) * np.sqrt(2 / len(y))
     logs = np.unique(np.clip(np.r_[near, np.log(np.geomspace(*SIZES, 120))], *np.log(SIZES)))
     size = np.exp(logs)[:, None]
@@ -152,24 +176,28 @@ def noise_notes(problem: FitProblem, found: Candidates, allowed_for: bool) -> li
     noises = estimate_noise(problem, found, patterns=True)
     for series, noise, part in zip(problem.series, noises, loss.parts, strict=True):
         mean, y = found.predicted[0, part], series.values
-        if np.abs(y - mean).max() <= 1e-4 * np.abs(y).max():
+        if np.abs(y - mean).max() <= _EXACT_FIT * np.abs(y).max():
             continue  # nothing is left but rounding
-        if loss.kind != "squares" and (impossible := np.count_nonzero((mean < 1e-9) & (y > 0))):
+        impossible = np.count_nonzero((mean < _NO_COUNT) & (y > 0))
+        if loss.kind != "squares" and impossible:
             notes.append(f"the model gives 0 for {impossible} counts of {series.name} that are not")
         ratio = float(noise.residuals @ noise.residuals) / noise.freedom
-        if loss.kind == "poisson" and ratio > max(1.5, 1 + 3 * np.sqrt(2 / noise.freedom)):
+        by_chance = 1 + 3 * np.sqrt(2 / noise.freedom)  # three standard deviations of the ratio
+        if loss.kind == "poisson" and ratio > max(_OVERDISPERSED, by_chance):
             notes.append(
                 f"{series.name} varies {ratio:,.1f} times as much as Poisson counts would, so the "
                 'intervals are too narrow; use loss = "negative-binomial" or "quasi-poisson"'
             )
         if found_correlation := correlation(noise.residuals):
-            followed = allowed_for and loss.kind != "poisson"
+            cause = "so the model misses something in the data"
+            if series.average > 1:
+                cause = "as averaging makes them"
+            effect = "intervals that assume independence are too narrow"
+            if allowed_for and loss.kind != "poisson":
+                effect = "the intervals allow for this only roughly"
             notes.append(
-                f"neighbouring residuals of {series.name} are correlated ({found_correlation:.2f})"
-                + (", as averaging makes them" if series.average > 1 else "")
-                + (", so the model misses something in the data" if series.average == 1 else "")
-                + ("; the intervals allow for this only roughly" if followed else "")
-                + ("" if followed else "; intervals that assume independence are too narrow")
+                f"neighbouring residuals of {series.name} are correlated "
+                f"({found_correlation:.2f}), {cause}; {effect}"
             )
         if noise.power and not allowed_for:
             notes.append(

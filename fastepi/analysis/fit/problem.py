@@ -16,22 +16,21 @@ from ...compiler.reducers import Reducers, slot
 from ...compiler.solver import Solver
 from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
-from ...expressions.graph import ZERO, Expr, const, replace, symbols, total, where
-from ...expressions.parser import parse
+from ...expressions.graph import ZERO, Expr, const, replace, total, where
 from ...model.core import ModelCore
 from ...model.structure import Value
 from ...outputs.calls import OutputContext
-from ...outputs.resolve import ResolvedOutputs
 from .losses import Loss, kernel_term
-from .settings import Space
-from .targets import TOTAL, Target
+from .space import SearchSpace
+from .targets import Target
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 # Differences of solutions need more digits than the solutions themselves.
 _LOCAL_RTOL, _LOCAL_STEP = 1e-8, 1e-6
 _PRECISE_RTOL, _PRECISE_STEP = 1e-12, 1e-4
-_LOSS_BATCH = 2048
+_LARGEST_STEP = 0.01
+_LOSS_BATCH, _CURVE_BATCH = 2048, 512
 
 
 class FitProblem:
@@ -40,7 +39,7 @@ class FitProblem:
     def __init__(
         self,
         model: ModelCore,
-        space: Space,
+        space: SearchSpace,
         series: Sequence[Target],
         loss: str,
         solver: Solver,
@@ -65,6 +64,11 @@ class FitProblem:
         return Integrator(self.model, reducers, days, solver, self.space.names)
 
     def _loss_integrator(self) -> tuple[Integrator, Array]:
+        """An integrator that sums the loss, and the table of data that it reads.
+
+        Each series has three rows, by day: the value, its weight (0 where there is none), and
+        whether the day adds to a count that began earlier.
+        """
         names, kind = self.space.names, self.loss.kind
         reducers, observed = _observed(self.model, names, self.series, self._days, self._solver)
         table = np.zeros((len(observed), 3, self._days + 1))
@@ -85,11 +89,11 @@ class FitProblem:
         return integrator, table.reshape(-1, self._days + 1)
 
     def in_batches(
-        self, work: Callable[[slice], Outcome], count: int, size: int, what: str | None = None
-    ) -> list[Outcome]:
+        self, work: Callable[[slice], Returned], count: int, size: int, what: str | None = None
+    ) -> list[Returned]:
         """`work` on each range of `size` items, which are the same for any number of threads."""
 
-        def quietly(start: int) -> Outcome:
+        def quietly(start: int) -> Returned:
             with np.errstate(all="ignore"):
                 return work(slice(start, min(start + size, count)))
 
@@ -131,7 +135,7 @@ class FitProblem:
 
     def derivatives(self, points: Array, predicted: Array) -> Array:
         """Points x estimates x observations, by forward differences in one batch."""
-        steps = np.minimum(_LOCAL_STEP * self.space.magnitude(points), 0.01)
+        steps = np.minimum(_LOCAL_STEP * self.space.magnitude(points), _LARGEST_STEP)
         steps = np.where(points + steps > 1, -steps, steps)[..., None]
         slopes = self.predict(points[:, None] + steps * np.eye(len(self.space)))
         slopes -= predicted[:, None]
@@ -140,7 +144,7 @@ class FitProblem:
 
     def precise_derivatives(self, point: Array) -> Array:
         """Estimates x observations, to second order and from one side, as a bound may be near."""
-        steps = np.minimum(_PRECISE_STEP * self.space.magnitude(point), 0.01)
+        steps = np.minimum(_PRECISE_STEP * self.space.magnitude(point), _LARGEST_STEP)
         steps = np.where(point + 2 * steps > 1, -steps, steps)[:, None]
         moved = point + np.arange(3)[:, None, None] * steps * np.eye(len(point))
         here, near, far = self.predict(moved, self._integrator(self._days, _PRECISE_RTOL))
@@ -150,7 +154,9 @@ class FitProblem:
         """Predictions for the same series on other days."""
         days = max(1, *(int(one.days[-1]) + one.lag for one in series))
         integrator, rows = self._integrator(days, _LOCAL_RTOL), self.space.values(points)
-        batches = self.in_batches(lambda b: _sampled(integrator, rows[b], series), len(rows), 512)
+        batches = self.in_batches(
+            lambda batch: _sampled(integrator, rows[batch], series), len(rows), _CURVE_BATCH
+        )
         return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
@@ -166,9 +172,9 @@ def _observed(
     context = OutputContext(model, varied, days, solver)
     reducers, observed = Reducers(), []
     for one in series:
-        own = _resolved(one, context)
+        own = one.observe.reducers(context)
         dailies = {slot("daily", i): reducers.daily(x) for i, x in enumerate(own.dailies)}
-        if TOTAL.search(one.observe):
+        if one.observe.is_total:
             dailies = {name: _running(reducers, x) for name, x in dailies.items()}
         (x,) = replace(own.stored, dailies, simplify=False)
         if one.differenced:
@@ -178,31 +184,6 @@ def _observed(
             x = total([x, *past[one.spacing - 1 :: one.spacing]]) / one.average
         observed.append(x)
     return reducers, observed
-
-
-def _resolved(series: Target, context: OutputContext) -> Reducers:
-    name = "observed"
-    while name in series.observe or context.model.declares(name):
-        name += "_"
-    try:
-        if not series.observe.strip():
-            raise InputError("expected what the data measure, as in I or daily(infection)")
-        try:
-            text = f"series({TOTAL.sub('daily(', series.observe)})"
-            outputs = ResolvedOutputs({name: text}, context)
-        except InputError:
-            parse(series.observe, calls=["daily", "total", "series"])  # quotes the user's own text
-            raise
-    except InputError as error:
-        raise InputError(error.cause.replace(f", {name}", ""), series.place) from None
-    if strata := outputs.specs[name].strata:
-        cause = f"this has a value for each {strata[0]}; pick one, or use sum(...)"
-        raise InputError(cause, series.place)
-    if len(outputs.reducers.stored) != 1 or outputs.formulas[name] != [slot("series", 0)]:
-        raise InputError("expected one quantity, as in I or daily(infection)", series.place)
-    if not symbols(*outputs.reducers.stored):
-        raise InputError("expected something of the model's, not a number", series.place)
-    return outputs.reducers
 
 
 def _running(reducers: Reducers, x: Expr, continues: Expr | None = None) -> Expr:

@@ -16,10 +16,12 @@ from ...model.core import ModelCore
 from ..findings import Findings, jsonable
 from ..reductions import ScenarioFindings
 from .identifiability import Diagnosis
-from .settings import FitKeys, Space
+from .keys import FitKeys
+from .space import SearchSpace
 from .targets import Observations
 
 _FORECAST_ROWS_PRINTED = 31
+_LOSS_DIGITS = 7
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -40,7 +42,7 @@ class FitFindings(Findings):
     notes: list[str]
     estimate_table: pd.DataFrame
     settings: FitKeys
-    space: Space
+    space: SearchSpace
     observations: Observations
     diagnosis: Diagnosis
     chains: Array | None
@@ -53,11 +55,7 @@ class FitFindings(Findings):
     @property
     def estimates(self) -> dict[str, float]:
         """Ready to be another study's `set`."""
-        return dict(
-            zip(
-                self.estimate_table["parameter"], self.estimate_table["value"].tolist(), strict=True
-            )
-        )
+        return dict(zip(self.table["parameter"], self.table["value"].tolist(), strict=True))
 
     @property
     def forecast(self) -> pd.DataFrame:
@@ -70,13 +68,13 @@ class FitFindings(Findings):
         def by_name(frame: pd.DataFrame) -> dict[Any, Any]:
             return {} if frame.empty else frame.set_index(frame.columns[0]).to_dict("index")
 
-        diagnosis = self.diagnosis
+        diagnosis, start = self.diagnosis, self.observations.start
         return jsonable(
             {
                 "estimates": by_name(self.table),
                 "outputs": by_name(self.outputs),
                 "confidence": self.settings.confidence,
-                "start": str(start) if (start := self.observations.start) else None,
+                "start": str(start) if start else None,
                 "loss": self.loss,
                 "aic": self.aic,
                 "statistics": by_name(self.statistics),
@@ -98,25 +96,26 @@ class FitFindings(Findings):
     def quality_text(self) -> str:
         loss = "squared error" if self.settings.loss == "squares" else "minus log-likelihood"
         aic = f", AIC {self.aic:,.2f}" if math.isfinite(self.aic) else ""
-        origin = f"; t = 0 is {start}" if (start := self.observations.start) else ""
-        return f"Fit: {loss} {self.loss:,.{max(7, len(f'{self.loss:.0f}'))}g}{aic}{origin}"
+        start = self.observations.start
+        origin = f"; t = 0 is {start}" if start else ""
+        digits = max(_LOSS_DIGITS, len(f"{self.loss:.0f}"))  # enough to need no exponent
+        return f"Fit: {loss} {self.loss:,.{digits}g}{aic}{origin}"
 
     def set_table(self) -> str:
         def key(name: str) -> str:
-            return (
-                name
-                if re.fullmatch("[A-Za-z0-9_]+", name)
-                else json.dumps(name, ensure_ascii=False)
-            )
+            is_bare = re.fullmatch("[A-Za-z0-9_]+", name)
+            return name if is_bare else json.dumps(name, ensure_ascii=False)
 
         return "\n".join(["[set]", *(f"{key(n)} = {v!r}" for n, v in self.estimates.items())])
 
     def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         forecast = with_plain_dates(self.forecast).drop(columns=["fitted_low", "fitted_high"])
         if "observed" in forecast:
-            forecast["observed"] = ["" if y != y else f"{y:.10g}" for y in forecast["observed"]]
+            forecast["observed"] = [
+                "" if math.isnan(y) else f"{y:.10g}" for y in forecast["observed"]
+            ]
         title = "Forecast; low and high include the observation noise"
-        step = -(-len(forecast) // len(self.statistics) // _FORECAST_ROWS_PRINTED)
+        step = math.ceil(len(forecast) / (len(self.statistics) * _FORECAST_ROWS_PRINTED))
         if step > 1:
             forecast = forecast[forecast.groupby("series").cumcount(ascending=False) % step == 0]
             title += f"; one row in {step}"
@@ -127,8 +126,9 @@ class FitFindings(Findings):
             ("Convergence", self.convergence),
             ("Held-out data", self.holdout),
             (title if len(self.draws) else "Forecast", forecast),
-            *(self.scenarios.printed_tables() if self.scenarios else ()),
         ]
+        if self.scenarios:
+            tables += self.scenarios.printed_tables()
         absent = [] if len(self.draws) else ["low", "high", "crps", "coverage"]
         return [(name, t.drop(columns=absent, errors="ignore")) for name, t in tables if len(t)]
 

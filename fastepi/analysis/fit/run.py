@@ -7,122 +7,117 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array
+from ...common.arrays import Array, central_interval
 from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
 from ...study.spec import StudySpec
 from ..reductions import compare_in_memory, compare_stored
 from .bootstrap import Draws, bootstrap, spread_out
 from .draws import DrawEnsemble
-from .forecast import curves_and_scores, interval, statistics
+from .forecast import curves_and_scores, statistics
 from .identifiability import Diagnosis, diagnose
-from .mcmc import sample
-from .noise import Noise, estimate_noise, noise_notes
+from .keys import FitKeys, require_complete
+from .mcmc import sample_posterior
+from .noise import NoiseModel, estimate_noise, noise_notes
 from .problem import FitProblem
 from .result import FitFindings
 from .search import Candidates, polish, search
-from .settings import FitKeys, Space, require_complete
+from .space import SearchSpace
 from .targets import read_observations
 
+_UNCOUNTED_START = 0.01  # a running total's first value, as a share of its last, that biases a fit
+_SAME_LOSS = 1e-3  # relative difference within which two starts reached the same fit
+_UNLIKELY = 0.01  # the chance that a right band holds so few held-out values
+_UNEVEN_WEIGHTS = 3  # ratio between the weighted variances of two series
 
-def run_fit(
-    study: StudySpec, settings: FitKeys, store: str | None, options: RunOptions
-) -> FitFindings:
+
+def run_fit(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions) -> FitFindings:
     """With no `store`, nothing is written."""
     with np.errstate(all="ignore"):
-        return _run(study, settings, store, options)
+        return _run(study, keys, store, options)
 
 
-def _run(
-    study: StudySpec, settings: FitKeys, store: str | None, options: RunOptions
-) -> FitFindings:
-    require_complete(settings, study)
-    space = Space(settings.estimate, study.model)
-    observations = read_observations(study, settings)
-    problem = FitProblem(
-        study.model, space, observations.fitted, settings.loss, study.solver, options
-    )
-    if settings.intervals == "mcmc" and settings.loss == "quasi-poisson":
+def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions) -> FitFindings:
+    require_complete(keys, study)
+    space = SearchSpace(keys.estimate, study.model)
+    observations = read_observations(study, keys)
+    problem = FitProblem(study.model, space, observations.fitted, keys.loss, study.solver, options)
+    if keys.intervals == "mcmc" and keys.loss == "quasi-poisson":
         raise InputError("MCMC needs a likelihood, and quasi-poisson has none", "[fit] intervals")
-    if settings.intervals == "mcmc" and any(series.accumulates for series in problem.series):
+    if keys.intervals == "mcmc" and any(series.accumulates for series in problem.series):
         cause = "MCMC needs independent errors, which running totals lack; observe daily(...)"
         raise InputError(f"{cause}, or choose a loss for counts", "[fit] intervals")
     guess = space.unit(np.array([study.model.numbers[name] for name in space.names]))
-    members = DrawEnsemble(study, settings, observations, _named(space, guess))
-    writing = members.claim(store, options) if store else options
+    ensemble = DrawEnsemble(study, keys, observations, space.named(guess))
+    writing = ensemble.claim(store, options) if store else options
     # A stream for each stage, so that the number of draws does not move the estimates.
     searching, drawing, observing = np.random.default_rng(study.seed).spawn(3)
 
-    found, diagnosis = _best_fit(problem, settings, guess, searching)
-    noises = estimate_noise(problem, found, patterns=settings.noise == "auto")
-    draws = _draws(problem, settings, found, diagnosis, noises, drawing)
-    point, points = found.points[0], draws.points if len(draws.points) else None
+    found, diagnosis = _best_fit(problem, keys, guess, searching)
+    noises = estimate_noise(problem, found, patterns=keys.noise == "auto")
+    draws = _draws(problem, keys, found, diagnosis, noises, drawing)
+    point = found.points[0]
     curves, scores, curve_notes = curves_and_scores(
-        problem, observations, point, points, noises, settings.confidence, observing
+        problem, observations, point, draws.points, noises, keys.confidence, observing
     )
     estimate, rows = space.values(point), space.values(draws.points)
-    outputs, output_notes = members.outputs(
-        estimate, rows if len(rows) else None, settings.confidence
-    )
-    low, high = (
-        interval(rows, settings.confidence) if len(rows) else np.full((2, len(space)), np.nan)
-    )
+    outputs, output_notes = ensemble.outputs(estimate, rows, keys.confidence)
+    low, high = central_interval(rows, keys.confidence)
     stored = rows if len(rows) else estimate[None]
-    written = members.write(stored, store, writing) if store else None
+    written = ensemble.write(stored, store, writing) if store else None
     scenarios = None
     if study.has_scenarios and written:
-        scenarios = compare_stored(written, settings.confidence)
+        scenarios = compare_stored(written, keys.confidence)
     elif study.has_scenarios:
-        scenarios = compare_in_memory(members.study(stored), settings.confidence)
-    patterns_followed = settings.intervals == "bootstrap" and settings.noise == "auto"
+        scenarios = compare_in_memory(ensemble.study(stored), keys.confidence)
+    patterns_followed = keys.intervals == "bootstrap" and keys.noise == "auto"
+    residual_notes = noise_notes(problem, found, patterns_followed) if len(rows) else []
+    scenario_notes = scenarios.notes if scenarios else []
+    convergence = pd.DataFrame()
+    if draws.convergence:
+        convergence = pd.DataFrame({"parameter": space.names, **draws.convergence})
     return FitFindings(
-        model=study.model.with_values(_named(space, point)),
+        model=study.model.with_values(space.named(point)),
         loss=float(found.losses[0]),
         aic=problem.loss.aic(float(found.losses[0])),
         statistics=statistics(problem, found.predicted[0]).assign(
-            **_sizes(problem, found, noises, settings.confidence)
+            **_dispersion_columns(problem, found, noises, keys.confidence)
         ),
         outputs=outputs,
         curves=curves,
         holdout=scores,
         draws=pd.DataFrame(rows, columns=space.names),
-        convergence=pd.DataFrame({"parameter": space.names, **draws.convergence})
-        if draws.convergence
-        else pd.DataFrame(),
+        convergence=convergence,
         scenarios=scenarios,
         store=written,
         notes=[
             *observations.notes,
             *_search_notes(problem, found),
             *diagnosis.notes(),
-            *(noise_notes(problem, found, patterns_followed) if len(rows) else ()),
-            *_weight_notes(problem, settings, found),
+            *residual_notes,
+            *_weight_notes(problem, keys, found),
             *draws.notes,
             *curve_notes,
-            *_holdout_notes(scores, settings.confidence),
+            *_holdout_notes(scores, keys.confidence),
             *output_notes,
-            *(scenarios.notes if scenarios else ()),
+            *scenario_notes,
         ],
         estimate_table=pd.DataFrame(
             {"parameter": space.names, "value": estimate, "low": low, "high": high}
         ),
-        settings=settings,
+        settings=keys,
         space=space,
         observations=observations,
         diagnosis=diagnosis,
         chains=draws.chains,
-        methods=list(_methods(problem, settings, noises, draws)),
+        methods=list(_methods(problem, keys, noises, draws)),
     )
 
 
-def _named(space: Space, point: Array) -> dict[str, float]:
-    return dict(zip(space.names, space.values(point).tolist(), strict=True))
-
-
 def _best_fit(
-    problem: FitProblem, settings: FitKeys, guess: Array, rng: np.random.Generator
+    problem: FitProblem, keys: FitKeys, guess: Array, rng: np.random.Generator
 ) -> tuple[Candidates, Diagnosis]:
-    found = polish(problem, search(problem, settings.starts, settings.refine, rng, guess))
+    found = polish(problem, search(problem, keys.starts, keys.refine, rng, guess))
     diagnosis = diagnose(problem, found)
     if not diagnosis.flat:
         return found, diagnosis
@@ -132,21 +127,21 @@ def _best_fit(
 
 def _draws(
     problem: FitProblem,
-    settings: FitKeys,
+    keys: FitKeys,
     found: Candidates,
     diagnosis: Diagnosis,
-    noises: list[Noise],
+    noises: list[NoiseModel],
     rng: np.random.Generator,
 ) -> Draws:
-    if settings.intervals == "bootstrap":
-        return bootstrap(problem, found, noises, settings.draws, rng)
-    if settings.intervals == "mcmc":
-        return sample(problem, found, diagnosis, settings.draws, settings.steps, rng)
+    if keys.intervals == "bootstrap":
+        return bootstrap(problem, found, noises, keys.draws, rng)
+    if keys.intervals == "mcmc":
+        return sample_posterior(problem, found, diagnosis, keys.draws, keys.steps, rng)
     return Draws(np.empty((0, len(problem.space))))
 
 
-def _sizes(
-    problem: FitProblem, found: Candidates, noises: list[Noise], level: float
+def _dispersion_columns(
+    problem: FitProblem, found: Candidates, noises: list[NoiseModel], level: float
 ) -> dict[str, Array]:
     shares = [(1 - level) / 2, (1 + level) / 2]
     bounds = np.array([np.interp(shares, *noise.sizes) for noise in noises if noise.sizes])
@@ -165,16 +160,17 @@ def _search_notes(problem: FitProblem, found: Candidates) -> Iterator[str]:
                 f"the fit of {series.name} is worse than a flat line; "
                 "check what is observed, the bounds and the values that are fixed"
             )
-        unexplained = series.days[0] == 0 and found.predicted[0, part][0] == 0
-        if series.accumulates and unexplained and series.values[0] > 0.01 * series.values[-1] > 0:
+        from_zero = series.days[0] == 0 and found.predicted[0, part][0] == 0
+        head_start = series.values[0] > _UNCOUNTED_START * series.values[-1] > 0
+        if series.accumulates and from_zero and head_start:
             yield (
                 f"the data start at {series.values[0]:g} but {series.name} starts at 0, which "
                 "biases the fit; add that number in observe"
             )
-    close = (found.losses <= found.losses[0] + 1e-3 * abs(found.losses[0])) | (
+    close = (found.losses <= found.losses[0] + _SAME_LOSS * abs(found.losses[0])) | (
         problem.loss.excess(found.losses, found.losses[0]) < 1
     )
-    if np.count_nonzero(close) == 1 < len(close):
+    if len(close) > 1 and np.count_nonzero(close) == 1:
         yield "only one start reached this fit, so a better one may exist; raise starts and refine"
 
 
@@ -183,19 +179,19 @@ def _holdout_notes(scores: pd.DataFrame, confidence: float) -> Iterator[str]:
 
     for row in scores.dropna().to_dict("records"):
         inside = round(row["coverage"] * row["n"])
-        if bdtr(inside, row["n"], confidence) < 0.01:
+        if bdtr(inside, row["n"], confidence) < _UNLIKELY:
             yield (
                 f"the forecast band of {row['series']} holds only {inside} of {row['n']} held-out "
                 "values, so do not rely on it"
             )
 
 
-def _weight_notes(problem: FitProblem, settings: FitKeys, found: Candidates) -> Iterator[str]:
-    if settings.intervals != "mcmc" or settings.loss != "squares":
+def _weight_notes(problem: FitProblem, keys: FitKeys, found: Candidates) -> Iterator[str]:
+    if keys.intervals != "mcmc" or keys.loss != "squares":
         return
     variances = statistics(problem, found.predicted[0])["rmse"].to_numpy() ** 2
     weighted = variances * [series.weight for series in problem.series]
-    if weighted.max() > 3 * weighted.min():
+    if weighted.max() > _UNEVEN_WEIGHTS * weighted.min():
         yield (
             "MCMC reads weights as inverse variances, and these are not; the residuals suggest "
             + ", ".join(f"{1 / variance:.3g}" for variance in variances)
@@ -203,38 +199,33 @@ def _weight_notes(problem: FitProblem, settings: FitKeys, found: Candidates) -> 
 
 
 def _methods(
-    problem: FitProblem, settings: FitKeys, noises: list[Noise], draws: Draws
+    problem: FitProblem, keys: FitKeys, noises: list[NoiseModel], draws: Draws
 ) -> Iterator[str]:
     aim = {
         "squares": "least squares",
         "poisson": "maximum Poisson likelihood",
         "quasi-poisson": "maximum quasi-Poisson likelihood",
         "negative-binomial": "maximum negative binomial likelihood",
-    }[settings.loss]
+    }[keys.loss]
     yield (
-        f"The estimates are by {aim} within bounds. The loss was computed at {settings.starts:,} "
-        f"starts; the best {min(settings.refine, settings.starts)} and the model's own values were "
+        f"The estimates are by {aim} within bounds. The loss was computed at {keys.starts:,} "
+        f"starts; the best {min(keys.refine, keys.starts)} and the model's own values were "
         "refined by the Levenberg-Marquardt method, and the best result by SciPy's least_squares."
     )
-    if settings.intervals == "bootstrap":
-        yield f"Intervals are percentiles of {settings.draws:,} fits to simulated data."
+    if keys.intervals == "bootstrap":
+        yield f"Intervals are percentiles of {keys.draws:,} fits to simulated data."
     elif draws.chains is not None:
         yield (
-            f"Intervals are percentiles of {settings.draws:,} posterior draws by emcee, with "
+            f"Intervals are percentiles of {keys.draws:,} posterior draws by emcee, with "
             f"{draws.chains.shape[1]} walkers, priors flat on each estimate's scale, and the first "
             "third of each chain discarded."
         )
     for series, noise in zip(problem.series, noises, strict=True):
-        traits = [
-            *(
-                [f"a variance that grows as its level to the power {noise.power:g}"]
-                * bool(noise.power)
-            ),
-            *(
-                [f"a correlation of {noise.correlation:.2f} between neighbours"]
-                * bool(noise.correlation)
-            ),
-        ]
+        traits = []
+        if noise.power:
+            traits.append(f"a variance that grows as its level to the power {noise.power:g}")
+        if noise.correlation:
+            traits.append(f"a correlation of {noise.correlation:.2f} between neighbours")
         if traits and len(draws.points):
             yield f"Simulated observations of {series.name} have {' and '.join(traits)}."
     for credit in dict.fromkeys(series.credit for series in problem.series if series.credit):

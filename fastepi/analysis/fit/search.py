@@ -6,15 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Integers
 from ...errors import InputError
 from .descent import batch_size, descend
 from .problem import FitProblem
-from .settings import Space
+from .space import SearchSpace
 
 # Steps in each round. After each, the worse half of the starts is dropped.
 _ROUNDS = (12, 24, 48, 200)
 _FEWEST = 4
+_WIDE = 100  # bounds in a larger ratio than this span orders of magnitude
+_LEAST_SHARE = 1e-9  # of the upper bound, down to which starts are then spread
+_LINEAR_STARTS = 0.4  # the share of starts that have no coordinate spread in that way
+_SIZE_ROUNDS = 3
+_MOST_EVALUATIONS = 60  # by SciPy
+_LOSS_TOLERANCE = 1e-12
+_SNAP_DISTANCE, _SNAP_COST = 1e-6, 1e-7  # in the cube, and as a share of the loss
 
 
 @dataclass(frozen=True)
@@ -26,45 +33,48 @@ class Candidates:
     sizes: Array
     losses: Array
 
-    def first(self, count: int) -> Candidates:
-        return Candidates(*(column[:count] for column in vars(self).values()))
+    def __getitem__(self, rows: slice | Integers) -> Candidates:
+        return Candidates(
+            self.points[rows], self.predicted[rows], self.sizes[rows], self.losses[rows]
+        )
 
 
 def ranked(*groups: Candidates) -> Candidates:
-    columns = [np.concatenate(c) for c in zip(*(vars(g).values() for g in groups), strict=True)]
-    order = np.argsort(columns[-1], kind="stable")
-    return Candidates(*(column[order] for column in columns))
+    joined = Candidates(
+        np.concatenate([group.points for group in groups]),
+        np.concatenate([group.predicted for group in groups]),
+        np.concatenate([group.sizes for group in groups]),
+        np.concatenate([group.losses for group in groups]),
+    )
+    return joined[np.argsort(joined.losses, kind="stable")]
 
 
 def search(
-    problem: FitProblem, starts: int, refine: int, rng: np.random.Generator, guess: Array | None
+    problem: FitProblem, starts: int, refine: int, rng: np.random.Generator, guess: Array
 ) -> Candidates:
     """`guess` is a point that is refined however well it does at first."""
     points = _scattered(problem.space, starts, rng)
     losses = problem.summed_loss(points, problem.loss.first_sizes, "starts")
     order = np.argsort(losses, kind="stable")[:refine]
     chosen = points[order[np.isfinite(losses[order])]]
-    if guess is not None:
-        chosen = np.vstack([guess, chosen])
-    found = assess(problem, chosen if len(chosen) else points[:1])
+    found = assess(problem, np.vstack([guess, chosen]))
     if not np.isfinite(found.losses[0]):
         cause = f"the model failed at every start: {problem.why_failed(points[0])}"
         raise InputError(cause, "[fit.estimate]")
     for number, steps in enumerate(_ROUNDS):
-        kept = max(len(found.losses) >> number, _FEWEST)
-        rest = Candidates(*(column[kept:] for column in vars(found).values()))
-        found = ranked(improve(problem, found.first(kept), steps), rest)
+        kept = max(len(found.losses) // 2**number, _FEWEST)
+        found = ranked(improve(problem, found[:kept], steps), found[kept:])
     return found
 
 
-def _scattered(space: Space, count: int, rng: np.random.Generator) -> Array:
+def _scattered(space: SearchSpace, count: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube, in which some coordinates are spread over orders of magnitude."""
     cells = rng.permuted(np.tile(np.arange(count), (len(space), 1)), axis=1).T
     points = (cells + rng.random(cells.shape)) / count
     # Bounds of [0, 1] are often put around a rate whose value is 1e-6.
-    wide = ~space.log & (space.low >= 0) & (space.high > 100 * space.low)
-    least = np.maximum(space.low / np.where(wide, space.high, 1.0), 1e-9)
-    spread = wide & (rng.random(cells.shape) < rng.random((count, 1)) - 0.4)
+    wide = ~space.log & (space.low >= 0) & (space.high > _WIDE * space.low)
+    least = np.maximum(space.low / np.where(wide, space.high, 1.0), _LEAST_SHARE)
+    spread = wide & (rng.random(cells.shape) < rng.random((count, 1)) - _LINEAR_STARTS)
     return np.where(spread, (least**points - least) / np.where(wide, 1 - least, 1.0), points)
 
 
@@ -84,12 +94,12 @@ def improve(problem: FitProblem, found: Candidates, steps: int) -> Candidates:
 
 def polish(problem: FitProblem, found: Candidates) -> Candidates:
     """With the best point replaced by what SciPy's trust region method makes of it."""
-    best = found.first(1)
+    best = found[:1]
     # The sizes barely depend on the other estimates, so taking them in turn soon settles.
-    for _ in range(3 if problem.loss.has_sizes else 1):
+    for _ in range(_SIZE_ROUNDS if problem.loss.has_sizes else 1):
         point = _least_squares(problem, best.points[0], best.sizes[0])
-        best = ranked(best, assess(problem, point[None])).first(1)
-    return ranked(best, Candidates(*(column[1:] for column in vars(found).values())))
+        best = ranked(best, assess(problem, point[None]))[:1]
+    return ranked(best, found[1:])
 
 
 def _least_squares(problem: FitProblem, start: Array, sizes: Array) -> Array:
@@ -107,12 +117,20 @@ def _least_squares(problem: FitProblem, start: Array, sizes: Array) -> Array:
 
     try:
         solution = least_squares(
-            residuals, start, jacobian, (0, 1), x_scale="jac", ftol=1e-12, gtol=None, max_nfev=60
+            residuals,
+            start,
+            jacobian,
+            (0, 1),
+            x_scale="jac",
+            ftol=_LOSS_TOLERANCE,
+            gtol=None,
+            max_nfev=_MOST_EVALUATIONS,
         )
     except (ValueError, np.linalg.LinAlgError):
         return start  # SciPy first steps off the bounds, and there the model may fail
     # SciPy stays strictly inside, which would turn an estimate of 0 into 1e-12.
     ends = np.round(solution.x)
-    snapped = np.where((start == ends) & (np.abs(solution.x - ends) < 1e-6), ends, solution.x)
-    no_worse = np.sum(residuals(snapped) ** 2) <= 2 * solution.cost * (1 + 1e-7)
+    stayed = (start == ends) & (np.abs(solution.x - ends) < _SNAP_DISTANCE)
+    snapped = np.where(stayed, ends, solution.x)
+    no_worse = np.sum(residuals(snapped) ** 2) <= 2 * solution.cost * (1 + _SNAP_COST)
     return np.asarray(snapped if no_worse else solution.x)

@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 import datetime
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ... import limits
-from ...common.arrays import Array
-from ...common.schema import place_of
+from ...common.arrays import Array, Mask
+from ...common.schema import place_of, without
 from ...data.reading import read_source
+from ...data.series import EPOCH, DataSeries
 from ...errors import InputError
-from ...expressions.graph import symbols
-from ...expressions.parser import parse
 from ...model.core import ModelCore
 from ...study.spec import StudySpec
-from .settings import FitKeys, SeriesEntry
+from .keys import FitKeys, SeriesEntry
+from .observable import Observable
 
 Days = NDArray[np.int64]
 
-DAILY, TOTAL = (re.compile(rf"\b{function}\s*\(") for function in ("daily", "total"))
 _LONGEST_AVERAGE = 120  # days
 _MOST_FALLS = 0.05  # share of a running total's steps that may be corrections
+_ROUNDING = 1e-9  # days
+# The keys of `data` that may take rows off the start of a series.
+_SHORTENING = ("cumulative", "total_before", "accumulate", "average", "centered", "negative")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Target:
     """Value i is the sum of `observe` over the `spans[i]` days that end on `days[i]`."""
 
     name: str
-    observe: str
+    observe: Observable
     place: str  # of `observe` in the study
     weight: float
     days: Days
@@ -46,17 +46,17 @@ class Target:
     spacing: int = 1  # the usual days between values
     lag: int = 0  # days by which a centred average reaches ahead
     differenced: bool = False  # `observe` is a running total, and the values are its increments
-    tally: bool = False  # a running total that the model keeps as a state
+    total_in_state: bool = False  # `observe` is a running total that is kept as a state
 
     @property
     def counts(self) -> bool:
-        return self.differenced or bool(DAILY.search(self.observe))
+        return self.differenced or self.observe.is_daily
 
     @property
     def accumulates(self) -> bool:
-        return self.tally or (not self.differenced and bool(TOTAL.search(self.observe)))
+        return self.total_in_state or (not self.differenced and self.observe.is_total)
 
-    def only(self, kept: NDArray[np.bool_]) -> Target:
+    def only(self, kept: Mask) -> Target:
         return replace(self, days=self.days[kept], spans=self.spans[kept], values=self.values[kept])
 
     def sample(self, grid: Array) -> Array:
@@ -78,36 +78,41 @@ class Observations:
     notes: list[str]
 
 
-def read_observations(study: StudySpec, settings: FitKeys) -> Observations:
+def read_observations(study: StudySpec, keys: FitKeys) -> Observations:
     entries: dict[tuple[str, ...], SeriesEntry]
-    entries = {("fit.series", name): entry for name, entry in settings.series.items()} or {
-        ("fit",): SeriesEntry(data=settings.data, observe=settings.observe or "")
+    if keys.series:
+        entries = {("fit.series", name): entry for name, entry in keys.series.items()}
+    else:
+        entries = {("fit",): SeriesEntry(data=keys.data, observe=keys.observe or "")}
+    keeps_negatives = keys.loss == "squares"  # `_usable` notes those that it leaves out
+    sources = {
+        place: read_source(entry.data, study.folder, *place, "data", note_negatives=keeps_negatives)
+        for place, entry in entries.items()
     }
-    sources = {p: read_source(entry.data, study.folder, *p, "data") for p, entry in entries.items()}
-    dated = {isinstance(source.index, pd.DatetimeIndex) for source in sources.values()}
+    dated = {source.dated for source in sources.values()}
     if len(dated) > 1:
         raise InputError("some series have dates and others day numbers", "[fit.series]")
+    observed = {p: Observable(e.observe, place_of(*p, "observe")) for p, e in entries.items()}
     notes = []
     for place, source in sources.items():
-        for note in (*source.attrs["notes"], *_mismatch(entries[place], source)):
-            if settings.loss == "squares" or not note.startswith("negative values are kept"):
-                notes.append(f"{place[1]}: {note}" if len(sources) > 1 else note)
+        for note in (*source.notes, *_mismatch(entries[place].data, source, observed[place])):
+            notes.append(f"{place[1]}: {note}" if len(sources) > 1 else note)
     first = min(_first_row(entries[p].data, sources[p], study.folder) for p in sources)
-    origin, start = _origin(first, dated.pop(), study.start, settings.first_day, notes)
+    origin, start = _origin(first, dated.pop(), study.start, keys.first_day, notes)
     everything = [
-        _usable(_placed(sources[place], entry, place, origin), settings.loss, notes)
-        for place, entry in entries.items()
+        _usable(_placed(sources[p], observed[p], entry.weight, p, origin), keys.loss, notes)
+        for p, entry in entries.items()
     ]
-    everything = [_as_tally(series, study.model, settings, notes) for series in everything]
+    everything = [_marked_if_total(series, study.model, keys, notes) for series in everything]
     last = max(int(series.days[-1]) for series in everything)
-    needed = last + settings.forecast
+    needed = last + keys.forecast
     if needed > limits.DAYS:
         raise InputError(f"day {needed:,} is past the limit of {limits.DAYS:,}", "[fit]")
     if study.days is not None and study.days < needed:
-        what = "forecast runs" if settings.forecast else "data run"
+        what = "forecast runs" if keys.forecast else "data run"
         cause = f"the {what} to day {needed}; leave this key out, or end the data with 'to'"
         raise InputError(cause, "days")
-    cut = last - settings.holdout
+    cut = last - keys.holdout
     fitted = [series.only(series.days <= cut) for series in everything]
     for series in fitted:
         if not len(series.days):
@@ -116,30 +121,28 @@ def read_observations(study: StudySpec, settings: FitKeys) -> Observations:
     return Observations(fitted, held_out, start, max(study.days or needed, 1), notes)
 
 
-def _first_row(data: Any, source: pd.Series, folder: Path) -> float:
+def _first_row(data: Any, source: DataSeries, folder: Path) -> float:
     """Differences and averages use up the first rows, which must not move t = 0."""
-    using_up = {"cumulative", "total_before", "accumulate", "average", "centered", "negative"}
-    if isinstance(data, dict) and using_up & set(data):
-        source = read_source({k: v for k, v in data.items() if k not in using_up}, folder)
+    if isinstance(data, dict) and any(key in data for key in _SHORTENING):
+        source = read_source(without(data, *_SHORTENING), folder)
     return float(_day_numbers(source)[0])
 
 
-def _mismatch(entry: SeriesEntry, source: pd.Series) -> list[str]:
+def _mismatch(data: Any, source: DataSeries, observe: Observable) -> list[str]:
     """New counts are often compared with a daily rate or a stock, but rarely with these data."""
-    differenced = isinstance(entry.data, dict) and entry.data.get("cumulative")
-    longer = source.attrs["counts"] and np.median(source.attrs["period"]) > 1
-    if DAILY.search(entry.observe) or not (differenced or longer):
+    differenced = isinstance(data, dict) and data.get("cumulative")
+    longer = source.counts and np.median(source.periods) > 1
+    if observe.is_daily or not (differenced or longer):
         return []
     return [
-        f"the data are new counts per period, but are compared with {entry.observe} on one day; "
+        f"the data are new counts per period, but are compared with {observe.text} on one day; "
         "to compare them with what flowed in each period, observe daily(...)"
     ]
 
 
-def _day_numbers(source: pd.Series) -> Array:
-    if isinstance(source.index, pd.DatetimeIndex):
-        return np.array([moment.toordinal() for moment in source.index], float)
-    return np.asarray(source.index, float)
+def _day_numbers(source: DataSeries) -> Array:
+    """Dates as their ordinals."""
+    return source.days + EPOCH.toordinal() if source.dated else source.days
 
 
 def _origin(
@@ -165,40 +168,40 @@ def _origin(
     return first - (first_day or 0), start
 
 
-def _placed(source: pd.Series, entry: SeriesEntry, place: tuple[str, ...], origin: float) -> Target:
-    attrs, at = source.attrs, place_of(*place, "observe")
+def _placed(
+    source: DataSeries, observe: Observable, weight: float, place: tuple[str, ...], origin: float
+) -> Target:
+    at = place_of(*place, "observe")
     times = _day_numbers(source) - origin
-    if np.abs(times - times.round()).max() > 1e-9 or (np.diff(times) < 0.5).any():
+    if np.abs(times - times.round()).max() > _ROUNDING or (np.diff(times) < 0.5).any():
         cause = "a fit needs at most one value a day, a whole number of days apart"
         raise InputError(cause, place_of(*place, "data"))
     if times[-1] > limits.DAYS:
         raise InputError(f"they span over {limits.DAYS:,} days", place_of(*place, "data"))
-    if DAILY.search(entry.observe) and TOTAL.search(entry.observe):
-        raise InputError("a series is either daily(...) or total(...), not both", at)
-    if attrs.get("counts") and TOTAL.search(entry.observe):
+    if source.counts and observe.is_total:
         raise InputError("the data are new counts, not running totals: observe daily(...)", at)
     days = times.round().astype(np.int64)
     spans = np.ones_like(days)
-    if DAILY.search(entry.observe) and "period" in attrs:
-        spans = np.maximum(np.round(attrs["period"]).astype(np.int64), 1)
+    if observe.is_daily:
+        spans = np.maximum(np.round(source.periods).astype(np.int64), 1)
         spans[1:] = np.minimum(spans[1:], np.diff(days))
     spacing = max(int(np.median(np.diff(days))), 1) if len(days) > 1 else int(spans[0])
-    average = int(attrs.get("average", 1))
+    average = int(source.average)
     if average > 1 and average * spacing > _LONGEST_AVERAGE:
         cause = f"a fit takes moving averages of up to {_LONGEST_AVERAGE} days"
         raise InputError(cause, place_of(*place, "data"))
     return Target(
-        name=place[1] if len(place) > 1 else entry.observe,
-        observe=entry.observe,
+        name=place[1] if len(place) > 1 else observe.text,
+        observe=observe,
         place=at,
-        weight=entry.weight,
+        weight=weight,
         days=days,
         spans=spans,
-        values=source.to_numpy(float),
-        credit=attrs.get("credit", ""),
+        values=source.values,
+        credit=source.credit,
         average=average,
         spacing=spacing,
-        lag=(average - 1) // 2 * spacing if attrs.get("centered") else 0,
+        lag=(average - 1) // 2 * spacing if source.centered else 0,
     )
 
 
@@ -215,9 +218,10 @@ def _usable(series: Target, loss: str, notes: list[str]) -> Target:
         raise InputError("no value of the data lies after t = 0", series.place)
     if early.any():
         short = int(((series.spans if series.counts else 0) - first).max())
+        earlier = "1 day" if short == 1 else f"{short} days"
         notes.append(
             f"{_count(early)} of {series.name} left out, for covering time before t = 0; to keep "
-            f"all, start the model {short} day{'s' * (short > 1)} earlier, with start or first_day"
+            f"all, start the model {earlier} earlier, with start or first_day"
         )
     series = series.only(~early)
     if loss == "squares":
@@ -235,18 +239,18 @@ def _usable(series: Target, loss: str, notes: list[str]) -> Target:
     return series.only(~negative)
 
 
-def _as_tally(series: Target, model: ModelCore, settings: FitKeys, notes: list[str]) -> Target:
-    """Marked, if it is a running total by another name. Each error then stays in all later data."""
+def _marked_if_total(series: Target, model: ModelCore, keys: FitKeys, notes: list[str]) -> Target:
+    """Rising data on a state that only collects are a running total, whose errors add up."""
     steps = np.diff(series.values)
     rising = steps.any() and np.mean(steps < 0) <= _MOST_FALLS
-    if settings.intervals == "none" or not rising or not _only_collects(series.observe, model):
+    if keys.intervals == "none" or not rising or not series.observe.only_collects(model):
         return series
-    if (settings.loss, settings.intervals, settings.noise) == ("squares", "bootstrap", "auto"):
+    if (keys.loss, keys.intervals, keys.noise) == ("squares", "bootstrap", "auto"):
         notes.append(
             f"{series.name} looks like a running total, so the intervals let its errors add up; "
             'if each value was measured afresh, set noise = "plain"'
         )
-        return replace(series, tally=True)
+        return replace(series, total_in_state=True)
     notes.append(
         f"{series.name} looks like a running total. If it is, its errors add up and these "
         "intervals are too narrow: observe daily(...), with cumulative = true in data"
@@ -254,15 +258,5 @@ def _as_tally(series: Target, model: ModelCore, settings: FitKeys, notes: list[s
     return series
 
 
-def _only_collects(observe: str, model: ModelCore) -> bool:
-    """Whether it is made of states that nothing drains, such as the dead."""
-    try:
-        names = symbols(*model.expand(parse(observe)))
-    except InputError:
-        return False  # it has daily(...) or total(...), or a fault that is reported later
-    states = [name for name in names if name in model.derivatives]
-    return bool(states) and all(s not in symbols(model.derivatives[s]) for s in states)
-
-
-def _count(chosen: NDArray[np.bool_]) -> str:
+def _count(chosen: Mask) -> str:
     return "1 value" if chosen.sum() == 1 else f"{chosen.sum()} values"

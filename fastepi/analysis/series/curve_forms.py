@@ -12,14 +12,16 @@ from scipy import optimize, stats
 
 from ...common.arrays import Array
 
-_SCAN = 120
+_SCAN = 120  # exponents tried
 _STEEPEST = 100.0  # e-folds across the data
 _LARGEST_POWER = 10.0
-_SINGULAR = 1e-10
+_SMALLEST_POWER = 1e-6  # where the data hold a zero, which has no negative power
+_SINGULAR = 1e-10  # least singular value of the scaled Jacobian, over the largest
+_TOLERANCE = 1e-15
 
 
 @dataclass(frozen=True)
-class Shape:
+class CurveShape:
     """`scale * f(x, b) + offset`, where f is exp(b x) or x^b."""
 
     power: bool
@@ -27,12 +29,16 @@ class Shape:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("a", "b") if self.power else ("A", "b", "d")[: 2 + self.offset]
+        if self.power:
+            return ("a", "b")
+        return ("A", "b", "d") if self.offset else ("A", "b")
 
     def _parts(self, x: Array, b: float) -> tuple[Array, Array]:
         """f and its derivative in b."""
         z = np.log(np.where(x > 0, x, 1)) if self.power else x
-        f = np.exp(b * z) * ((x > 0) if self.power else 1)
+        f = np.exp(b * z)
+        if self.power:
+            f = np.where(x > 0, f, 0.0)
         return f, f * z
 
     def value(self, x: Array, estimates: Array) -> Array:
@@ -40,27 +46,28 @@ class Shape:
 
     def jacobian(self, x: Array, estimates: Array) -> Array:
         f, slope = self._parts(x, estimates[1])
-        return np.column_stack([f, estimates[0] * slope, np.ones(len(x))][: 2 + self.offset])
+        return np.column_stack([f, estimates[0] * slope, np.ones(len(x))][: len(self.names)])
 
-    def linear(self, x: Array, y: Array, b: float) -> Array:
+    def best_estimates(self, x: Array, y: Array, b: float) -> Array:
         """The best estimates with this exponent."""
         f = self._parts(x, b)[0]
         size = f.max()
         f_mean, y_mean = (f.mean(), y.mean()) if self.offset else (0.0, 0.0)
         unit = (f - f_mean) / size
         scale = unit @ (y - y_mean) / (unit @ unit) / size
-        return np.array([scale, b, y_mean - scale * f_mean][: 2 + self.offset])
+        return np.array([scale, b, y_mean - scale * f_mean][: len(self.names)])
 
     def exponents(self, x: Array) -> Array:
-        if self.power:  # zero has no negative power
-            return np.linspace(1e-6 if (x == 0).any() else -_LARGEST_POWER, _LARGEST_POWER, _SCAN)
+        if self.power:
+            lowest = _SMALLEST_POWER if (x == 0).any() else -_LARGEST_POWER
+            return np.linspace(lowest, _LARGEST_POWER, _SCAN)
         reach = np.arcsinh(_STEEPEST)
         return np.sinh(np.linspace(-reach, reach, _SCAN)) / np.ptp(x)
 
 
 @dataclass(frozen=True)
 class CurveFit:
-    shape: Shape
+    shape: CurveShape
     estimates: Array
     root: Array  # of the covariance: root @ root.T. NaN where the data do not settle it
     quantile: float  # Student's t for the confidence asked for
@@ -80,25 +87,26 @@ def _best_exponent(residuals: Callable[[float], Array], scan: Array) -> tuple[fl
     """The exponent, and whether it lies inside the scan."""
     best = int(np.nanargmin([np.sum(residuals(b) ** 2) for b in scan]))
     low, high = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
+    # The bracket is mapped to [1, 2], as SciPy's steps and tolerances are relative to the value.
     found = optimize.least_squares(
         lambda u: np.nan_to_num(residuals(low + (u[0] - 1) * (high - low))),
         [1 + (scan[best] - low) / (high - low)],
         "3-point",
         bounds=(1, 2),
-        ftol=1e-15,
-        xtol=1e-15,
+        ftol=_TOLERANCE,
+        xtol=_TOLERANCE,
         gtol=None,
     )
     return float(low + (found.x[0] - 1) * (high - low)), 0 < best < len(scan) - 1
 
 
-def solve(shape: Shape, x: Array, y: Array, confidence: float, robust: bool) -> CurveFit:
+def solve(shape: CurveShape, x: Array, y: Array, confidence: float, robust: bool) -> CurveFit:
     size = np.abs(y).max()
     with np.errstate(all="ignore"):
         b, inside = _best_exponent(
-            lambda b: (y - shape.value(x, shape.linear(x, y, b))) / size, shape.exponents(x)
+            lambda b: (y - shape.value(x, shape.best_estimates(x, y, b))) / size, shape.exponents(x)
         )
-        estimates = shape.linear(x, y, b)
+        estimates = shape.best_estimates(x, y, b)
         residuals = y - shape.value(x, estimates)
         jacobian = shape.jacobian(x, estimates)
         norms = np.linalg.norm(jacobian, axis=0)

@@ -6,34 +6,24 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.schema import Number, Whole
-from ...data.series import days_of
+from ...data.series import DataSeries, time_at
 from ...errors import InputError
 from ..findings import Findings, jsonable
-from .curve_forms import CurveFit, Shape, solve
-from .ranges import (
-    Range,
-    SeriesKeys,
-    data_notes,
-    follows,
-    read_ranges,
-    read_series,
-    time_at,
-    whole_range,
-)
-
-if TYPE_CHECKING:
-    pass
+from .curve_forms import CurveFit, CurveShape, solve
+from .ranges import SeriesKeys, TimeRange, data_notes, read_ranges, read_series, whole_range
 
 _CORRELATED = 0.5  # between neighbouring residuals
 _UNEVEN = 3  # the scatter of the larger half of the values over that of the smaller
+_FEWEST_TO_COMPARE = 20  # values, for the scatter of the two halves
+_EXACT_FIT = 1e-16  # squared error, as a share of the data's squares, that is only rounding
 
 
 class CurveKeys(SeriesKeys):
@@ -53,8 +43,8 @@ class Curve:
     """One series over one range."""
 
     series: str
-    range: Range
-    observed: pd.Series
+    range: TimeRange
+    observed: DataSeries  # the whole series
     x: Array
     y: Array
     solution: CurveFit
@@ -63,7 +53,13 @@ class Curve:
     def title(self) -> str:
         return ", ".join(filter(None, [self.series, self.range.name]))
 
+    @property
+    def times(self) -> pd.Index:
+        """Those of the series within the range."""
+        return self.observed.index[self.range.holds(self.observed)]
+
     def estimates(self) -> dict[str, tuple[float, float, float]]:
+        """Each value, with the low and high ends of its interval."""
         fit = self.solution
         found = {
             name: (float(value), float(value - margin), float(value + margin))
@@ -80,8 +76,8 @@ class Curve:
     def scores(self) -> dict[str, Any]:
         squares = float(self.solution.residuals @ self.solution.residuals)
         return {
-            "from": time_at(self.observed, 0),
-            "to": time_at(self.observed, -1),
+            "from": time_at(self.times, 0),
+            "to": time_at(self.times, -1),
             "n": len(self.y),
             "R2": 1 - squares / float(np.sum((self.y - self.y.mean()) ** 2)),
             "RMSE": math.sqrt(squares / len(self.y)),
@@ -93,6 +89,11 @@ class CurveFindings(Findings):
 
     def __init__(self, keys: CurveKeys, curves: list[Curve], notes: Sequence[str]) -> None:
         self.keys, self.curves, self.notes = keys, curves, notes
+        errors = "HC3 standard errors" if keys.robust else "errors of one size"
+        self.methods = [
+            f"The curve {self.formula} was fitted by least squares on the scale of the data.",
+            f"Intervals come from the linearised fit, with {errors} and Student's t.",
+        ]
 
     def _frame(self, rows: list[tuple[Curve, Mapping[str, Any]]]) -> pd.DataFrame:
         frame = pd.DataFrame(
@@ -145,41 +146,37 @@ class CurveFindings(Findings):
     def formula(self) -> str:
         if self.keys.form == "power":
             return f"X(t + {self.keys.lag or 1}) = a X(t)^b"
-        return "A exp(b t)" + " + d" * self.curves[0].solution.shape.offset
-
-    @property
-    def methods(self) -> list[str]:  # type: ignore[override]
-        errors = "HC3 standard errors" if self.keys.robust else "errors of one size"
-        return [
-            f"The curve {self.formula} was fitted by least squares on the scale of the data.",
-            f"Intervals come from the linearised fit, with {errors} and Student's t.",
-        ]
+        return "A exp(b t) + d" if self.curves[0].solution.shape.offset else "A exp(b t)"
 
     def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         title = f"{self.formula}, with {self.keys.confidence * 100:g}% intervals"
         return [(title, self.table), ("Quality of fit", self.scores)]
 
 
-def _pairs(series: pd.Series, inside: Any, lag: int) -> tuple[Array, Array]:
+def _pairs(series: DataSeries, inside: Mask, lag: int) -> tuple[Array, Array]:
     """Each value with the one `lag` later, where both are in the range and no gap is between."""
-    values = series.to_numpy()
-    breaks = np.concatenate([[0], np.cumsum(~follows(series))])
+    values = series.values
+    breaks = np.concatenate([[0], np.cumsum(~series.unbroken)])
     kept = inside[:-lag] & inside[lag:] & (breaks[:-lag] == breaks[lag:])
     return values[:-lag][kept], values[lag:][kept]
 
 
-def _fit_one(keys: CurveKeys, name: str, series: pd.Series, span: Range, notes: list[str]) -> Curve:
+def _fit_one(
+    keys: CurveKeys, name: str, series: DataSeries, span: TimeRange, notes: list[str]
+) -> Curve:
     title = ", ".join(filter(None, [name, span.name]))
     inside = span.holds(series)
-    shape = Shape(keys.form == "power", keys.form != "power" and keys.offset is not False)
+    is_power = keys.form == "power"
+    shape = CurveShape(power=is_power, offset=not is_power and keys.offset is not False)
     if shape.power:
         x, y = _pairs(series, inside, keys.lag or 1)
         if (x < 0).any():
             notes.append(f"{title}: {np.sum(x < 0)} pairs start below zero and were left out")
         x, y = x[x >= 0], y[x >= 0]
     else:
-        x, y = days_of(series.index)[inside] - span.start(series), series.to_numpy()[inside]
-        if series.attrs["counts"] and np.ptp(periods := np.array(series.attrs["period"])[inside]):
+        x, y = series.days[inside] - span.first_day(series), series.values[inside]
+        periods = series.periods[inside]
+        if series.counts and np.ptp(periods):
             y = y / periods * np.median(periods)
             notes.append(f"{title}: counts were scaled to {np.median(periods):g} days each")
     if len(x) <= len(shape.names):
@@ -191,7 +188,7 @@ def _fit_one(keys: CurveKeys, name: str, series: pd.Series, span: Range, notes: 
         raise InputError(f"{title} changes too little for a curve to be fitted", "[curve]")
     solution = solve(shape, x, y, keys.confidence, keys.robust)
     notes += [f"{title}: {warning}" for warning in _warnings(solution, y, keys.robust)]
-    return Curve(name, span, series[inside], x, y, solution)
+    return Curve(name, span, series, x, y, solution)
 
 
 def _warnings(fit: CurveFit, y: Array, robust: bool) -> list[str]:
@@ -203,7 +200,7 @@ def _warnings(fit: CurveFit, y: Array, robust: bool) -> list[str]:
             "b may be zero: the data are close to a straight line, and A and d mean little"
         )
     errors = fit.residuals
-    if errors @ errors > 1e-16 * (y @ y):
+    if errors @ errors > _EXACT_FIT * (y @ y):
         correlation = errors[1:] @ errors[:-1] / (errors @ errors)
         if correlation > _CORRELATED:
             found.append(
@@ -211,7 +208,7 @@ def _warnings(fit: CurveFit, y: Array, robust: bool) -> list[str]:
                 "totals and moving averages are, so the intervals are too narrow"
             )
         low, high = (np.std(half) for half in np.array_split(errors[np.argsort(y - errors)], 2))
-        if not robust and len(y) >= 20 and high > _UNEVEN * low:
+        if not robust and len(y) >= _FEWEST_TO_COMPARE and high > _UNEVEN * low:
             found.append(
                 "the scatter grows with the values; `robust` gives intervals that allow it"
             )

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from ...common.schema import Schema, place_of
+from ...common.arrays import Mask
+from ...common.schema import Schema, place_of, without
 from ...data.options import Time, read_time
 from ...data.reading import as_table, read_source
-from ...data.series import day_of, days_of
+from ...data.series import DataSeries, day_of, time_at
 from ...errors import InputError, located
 
 _ORIGINS = ("file", "name", "values", "dates")
@@ -28,85 +24,63 @@ class SeriesKeys(Schema):
 
 
 @dataclass(frozen=True)
-class Range:
+class TimeRange:
+    """Of dates or day numbers, with both ends included."""
+
     name: str
     first: Time
     last: Time
 
-    def start(self, series: pd.Series) -> float:
-        return day_of(self.first, is_dated(series), "ranges")
+    def first_day(self, series: DataSeries) -> float:
+        """On the scale of the series' days."""
+        return day_of(self.first, series.dated, "ranges")
 
-    def holds(self, series: pd.Series) -> NDArray[np.bool_]:
-        days = days_of(series.index)
-        return (days >= self.start(series)) & (
-            days <= day_of(self.last, is_dated(series), "ranges")
-        )
-
-
-def is_dated(series: pd.Series) -> bool:
-    return isinstance(series.index, pd.DatetimeIndex)
+    def holds(self, series: DataSeries) -> Mask:
+        first, last = self.first_day(series), day_of(self.last, series.dated, "ranges")
+        return (series.days >= first) & (series.days <= last)
 
 
-def time_at(series: pd.Series, place: int) -> Any:
-    """A date or a day number, as tables show it."""
-    time = series.index[place]
-    return time.date() if is_dated(series) else time.item() if hasattr(time, "item") else time
-
-
-def follows(series: pd.Series) -> NDArray[np.bool_]:
-    """Whether each value but the first comes straight after the one before, and is like it."""
-    periods, steps = np.array(series.attrs["period"]), np.diff(days_of(series.index))
-    longer, shorter = np.maximum(periods[1:], periods[:-1]), np.minimum(periods[1:], periods[:-1])
-    return np.asarray((steps <= longer * (1 + 1e-9)) & (longer < 1.5 * shorter))
-
-
-def read_series(keys: SeriesKeys, folder: Path, job: str, **extra: Any) -> dict[str, pd.Series]:
+def read_series(keys: SeriesKeys, folder: Path, kind: str, **extra: Any) -> dict[str, DataSeries]:
     """Each series under its name. `extra` keys are added to every `data` table."""
     if keys.data is None and not keys.series:
-        raise InputError("give one series as `data`, or several in `series`", f"[{job}]")
-    with located(place_of(job, "data")):
+        raise InputError("give one series as `data`, or several in `series`", f"[{kind}]")
+    with located(place_of(kind, "data")):
         shared = {} if keys.data is None else as_table(keys.data, folder)
     if not keys.series:
-        only = read_source(shared | extra, folder, job, "data")
-        return {str(only.name): only}
+        only = read_source(shared | extra, folder, kind, "data")
+        return {only.name: only}
     found = {}
     for name, source in keys.series.items():
-        with located(place_of(job, "series", name)):
+        with located(place_of(kind, "series", name)):
             table = as_table(source, folder)
-        own = any(key in table for key in _ORIGINS)
-        merged = {k: v for k, v in shared.items() if not (own and k in _ORIGINS)} | table | extra
+        has_own_origin = any(key in table for key in _ORIGINS)
+        merged = (without(shared, *_ORIGINS) if has_own_origin else shared) | table | extra
         if all(isinstance(each.get("where"), Mapping) for each in (shared, table)):
             merged["where"] = {**shared["where"], **table["where"]}
-        found[name] = read_source(merged, folder, job, "series", name)
-    if len(set(map(is_dated, found.values()))) > 1:
-        raise InputError("some series have dates and others day numbers", place_of(job, "series"))
+        found[name] = read_source(merged, folder, kind, "series", name)
+    if len({series.dated for series in found.values()}) > 1:
+        raise InputError("some series have dates and others day numbers", place_of(kind, "series"))
     return found
 
 
-def read_ranges(keys: SeriesKeys, series: Mapping[str, pd.Series], job: str) -> list[Range]:
+def read_ranges(keys: SeriesKeys, series: Mapping[str, DataSeries], kind: str) -> list[TimeRange]:
     ranges = []
     for name, bounds in keys.ranges.items():
-        with located(place_of(job, "ranges", name)):
+        with located(place_of(kind, "ranges", name)):
             if not isinstance(bounds, list | tuple) or len(bounds) != 2:
                 raise InputError("expected [first, last], as dates or day numbers")
-            each = Range(name, *map(read_time, bounds))
+            each = TimeRange(name, *map(read_time, bounds))
             for label, values in series.items():
                 if not each.holds(values).any():
-                    span = f"{time_at(values, 0)} to {time_at(values, -1)}"
+                    span = f"{time_at(values.index, 0)} to {time_at(values.index, -1)}"
                     raise InputError(f"holds no value of {label}, which runs from {span}")
             ranges.append(each)
     return ranges
 
 
-def whole_range(series: pd.Series) -> Range:
-    first, last = (time_at(series, place) for place in (0, -1))
-    return Range("", *(t if isinstance(t, datetime.date) else float(t) for t in (first, last)))
+def whole_range(series: DataSeries) -> TimeRange:
+    return TimeRange("", time_at(series.index, 0), time_at(series.index, -1))
 
 
-def data_notes(series: Mapping[str, pd.Series]) -> list[str]:
-    return [f"{name}: {note}" for name, each in series.items() for note in each.attrs["notes"]]
-
-
-def credits(series: Iterable[pd.Series]) -> list[str]:
-    given = dict.fromkeys(each.attrs["credit"] for each in series)
-    return [f"Data: {credit}." for credit in given if credit]
+def data_notes(series: Mapping[str, DataSeries]) -> list[str]:
+    return [f"{name}: {note}" for name, each in series.items() for note in each.notes]

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ...analysis.fit.keys import FitKeys, require_complete
 from ...analysis.fit.result import FitFindings
 from ...analysis.fit.run import run_fit
-from ...analysis.fit.settings import FitKeys, require_complete
 from ...analysis.fit.targets import read_observations
 from ...analysis.sensitivity.settings import usable_table
 from ...common.schema import Document, capped, validate_given

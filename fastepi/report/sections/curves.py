@@ -9,27 +9,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analysis.series.curves import Curve, CurveFindings
-from ...analysis.series.ranges import credits, is_dated
+from ...common.arrays import Array
+from ...data.series import as_durations, credit_lines
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
 from ..section import Plot, ReportTable, Section
 
+_LINE_POINTS = 200
 
-def _place(curve: Curve, axes: Axes, x: np.ndarray) -> np.ndarray:
+
+def _place(curve: Curve, axes: Axes, x: Array) -> np.ndarray:
     """Label the horizontal axis, and give the positions of `x` on it."""
     if curve.solution.shape.power:
         axes.set_xlabel("X(t)")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
         count_ticks(axes.xaxis)
         return x
-    time_axis(axes, curve.observed.index)
-    if is_dated(curve.observed):
-        return np.asarray(np.datetime64(str(curve.range.first), "s") + (x * 86400).astype("m8[s]"))
-    return x + curve.range.start(curve.observed)
+    time_axis(axes, curve.times)
+    if curve.observed.dated:
+        return np.asarray(np.datetime64(str(curve.range.first), "s") + as_durations(x))
+    return x + curve.range.first_day(curve.observed)
 
 
 def _draw_fit(lag: int, curve: Curve, axes: Axes) -> None:
-    x = np.linspace(curve.x.min(), curve.x.max(), 200)
+    x = np.linspace(curve.x.min(), curve.x.max(), _LINE_POINTS)
     value, margin = curve.solution.band(x)
     line, points = _place(curve, axes, x), _place(curve, axes, curve.x)
     axes.plot(points, curve.y, "o", color="0.25", markersize=2.5, alpha=0.7)
@@ -60,13 +63,13 @@ def _draw_residuals(curve: Curve, axes: Axes) -> None:
     axes.plot(_place(curve, axes, curve.x), curve.solution.residuals, "o", markersize=2.5)
 
 
-def _draw(curves: list[Curve], one: Callable[[Curve, Axes], None], figure: Figure) -> None:
-    alone = len({curve.series for curve in curves}) == 1 < len(curves)
-    if alone:
+def _draw(curves: list[Curve], draw_panel: Callable[[Curve, Axes], None], figure: Figure) -> None:
+    one_series = len(curves) > 1 and len({curve.series for curve in curves}) == 1
+    if one_series:
         figure.suptitle(curves[0].series)
-    titles = [curve.range.name if alone else curve.title for curve in curves]
+    titles = [curve.range.name if one_series else curve.title for curve in curves]
     for curve, axes in zip(curves, panels(figure, titles), strict=True):
-        one(curve, axes)
+        draw_panel(curve, axes)
         count_ticks(axes.yaxis)
 
 
@@ -94,4 +97,6 @@ def sections(result: CurveFindings) -> list[Section]:
         ReportTable("estimates", f"Estimates, with {share} intervals.", result.table),
         ReportTable("scores", "Quality of fit.", result.scores),
     ]
-    return [Section("Growth curves", [text, *credits(c.observed for c in curves)], plots, tables)]
+    return [
+        Section("Growth curves", [text, *credit_lines(c.observed for c in curves)], plots, tables)
+    ]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analysis.series.describe import SeriesFindings
-from ...analysis.series.ranges import credits, follows
+from ...data.series import DataSeries, as_durations, credit_lines
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
 from ..section import Plot, ReportTable, Section
@@ -19,10 +19,10 @@ from ..section import Plot, ReportTable, Section
 _LARGEST_GROWTH = 4  # drawn; early ratios of tiny counts would flatten the rest
 
 
-def _broken(column: pd.Series, series: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _broken(column: pd.Series, series: DataSeries) -> tuple[np.ndarray, np.ndarray]:
     """The points of a line that does not bridge the gaps in `series`."""
     times = column.index.to_numpy()
-    after = np.flatnonzero(column.index.isin(series.index[1:][~follows(series)]))
+    after = np.flatnonzero(column.index.isin(series.index[1:][~series.unbroken]))
     return np.insert(times, after, times[after]), np.insert(column.to_numpy(), after, np.nan)
 
 
@@ -57,10 +57,10 @@ def _legend(figure: Figure) -> None:
 
 def _ranges(result: SeriesFindings, figure: Figure) -> None:
     pairs = [(name, span) for name in result.frames for span in result.ranges]
-    alone = len(result.frames) == 1
-    if alone:
+    one_series = len(result.frames) == 1
+    if one_series:
         figure.suptitle(pairs[0][0])
-    titles = [span.name if alone else f"{name}, {span.name}" for name, span in pairs]
+    titles = [span.name if one_series else f"{name}, {span.name}" for name, span in pairs]
     for (name, span), axes in zip(pairs, panels(figure, titles), strict=True):
         _levels(result, name, result.frames[name][span.holds(result.series[name])], axes)
     _legend(figure)
@@ -79,7 +79,7 @@ def _on_two_scales(column: str, result: SeriesFindings, figure: Figure) -> None:
             )
         if log and any((frame[column] > 0).any() for frame in result.frames.values()):
             axes.set_yscale("log")
-        time_axis(axes, _all(result, column).index)
+        time_axis(axes, _side_by_side(result, column).index)
         count_ticks(axes.yaxis, axes.get_yscale() == "log")
     figure.axes[0].set_ylabel("change per day" if column == "change" else "")
     _legend(figure)
@@ -99,7 +99,7 @@ def _growth(result: SeriesFindings, figure: Figure) -> None:
         time_axis(axes, frame.index)
 
 
-def _all(result: SeriesFindings, column: str) -> pd.DataFrame:
+def _side_by_side(result: SeriesFindings, column: str) -> pd.DataFrame:
     return pd.DataFrame({name: frame[column] for name, frame in result.frames.items()})
 
 
@@ -111,17 +111,15 @@ def _heatmap(result: SeriesFindings, figure: Figure) -> None:
     for axes, (column, (title, colours, norm)) in zip(
         figure.subplots(2), scales.items(), strict=True
     ):
-        for row, frame in enumerate(result.frames.values()):
-            series = list(result.series.values())[row]
-            ends, periods = series.index.to_numpy(), np.array(series.attrs["period"])
-            starts = ends - (
-                (periods * 86400).astype("m8[s]") if ends.dtype.kind == "M" else periods
-            )
+        for row, (name, frame) in enumerate(result.frames.items()):
+            series = result.series[name]
+            ends = series.index.to_numpy()
+            starts = ends - (as_durations(series.periods) if series.dated else series.periods)
             # Each value fills its own period, and whatever lies between two stays blank.
             edges = np.column_stack([starts, ends]).ravel()
             cells = np.column_stack([frame[column], np.full(len(ends), np.nan)]).ravel()[None, :-1]
             norm = norm or colors.Normalize(
-                *np.nanpercentile(_all(result, column).fillna(0), [0, 100])
+                *np.nanpercentile(_side_by_side(result, column).fillna(0), [0, 100])
             )
             mesh = axes.pcolormesh(
                 edges, [row - 0.5, row + 0.5], cells, cmap=colours, norm=norm, rasterized=True
@@ -130,7 +128,7 @@ def _heatmap(result: SeriesFindings, figure: Figure) -> None:
         axes.invert_yaxis()
         axes.set_facecolor("0.8")
         axes.set_title(title)
-        time_axis(axes, _all(result, column).index)
+        time_axis(axes, _side_by_side(result, column).index)
         bar = figure.colorbar(
             mesh, ax=axes, aspect=10, pad=0.02, extend="max" if column == "growth" else "neither"
         )
@@ -161,4 +159,4 @@ def _plots(result: SeriesFindings) -> list[Plot]:
 
 def sections(result: SeriesFindings) -> list[Section]:
     tables = [ReportTable("summary", "Each series in brief.", result.table)]
-    return [Section("The data", credits(result.series.values()), _plots(result), tables)]
+    return [Section("The data", credit_lines(result.series.values()), _plots(result), tables)]

@@ -31,12 +31,14 @@ def sections(result: TrajectoryFindings) -> list[Section]:
     else:
         groups = {label: {name: (run, label) for name, run in runs.items()} for label in labels}
     panels = [(title, partial(_draw, lines, log)) for title, lines in groups.items()]
-    caption = "The model, day by day." + " Dots are data." * any(r.data for r in runs.values())
+    caption = "The model, day by day."
+    if any(run.data for run in runs.values()):
+        caption += " Dots are data."
     plots = panel_plots("curves", caption, panels, 3.4 if len(panels) == 1 else 2.6)
     tables = [ReportTable(name, *entry) for name, entry in result.titled_tables().items()]
     daily = result.curves.reset_index(allow_duplicates=True)
     if any(run.start for run in runs.values()):
-        dates = [str(day)[:10] for run in runs.values() for day in run.when(run.curves.index)]
+        dates = [str(day.date()) for run in runs.values() for day in run.when(run.curves.index)]
         daily.insert(2, "date", dates, allow_duplicates=True)
     return [Section("Simulation", (), plots, [*tables, ReportTable("curves", "Every day.", daily)])]
 

@@ -6,7 +6,12 @@ import pytest
 from scipy import optimize, stats
 
 import fastepi
+from fastepi.analysis.fit.keys import FitKeys
+from fastepi.analysis.fit.problem import FitProblem
+from fastepi.analysis.fit.space import SearchSpace
+from fastepi.analysis.fit.targets import read_observations
 from fastepi.api.front import inner
+from fastepi.ensemble.run.runner import RunOptions
 
 TRUE = {"beta": 0.5, "gamma": 0.2}
 
@@ -49,16 +54,12 @@ def test_true_values_come_back(fit_sir, exact, form):
 
 @pytest.mark.parametrize("form", ["weekly", "its increments", "centred average"])
 def test_the_kernel_sums_the_same_loss(sir_file, exact, form):
-    from fastepi.analysis.fit import problem, settings
-    from fastepi.analysis.fit import targets as observations
-    from fastepi.ensemble.run.runner import RunOptions
-
     keys = {"observe": "daily(infection)", "estimate": {"beta": [0.1, 5], "gamma": [0.02, 2]}}
     study = fastepi.Study(sir_file, fit=keys | FORMS[form](exact()), solver={"rtol": 1e-7})
-    read = settings.FitKeys(**inner(study).table("fit"))
-    series = observations.read_observations(inner(study), read).fitted
-    space = settings.Space(read.estimate, inner(study).model)
-    posed = problem.FitProblem(
+    read = FitKeys(**inner(study).table("fit"))
+    series = read_observations(inner(study), read).fitted
+    space = SearchSpace(read.estimate, inner(study).model)
+    posed = FitProblem(
         inner(study).model, space, series, read.loss, inner(study).solver, RunOptions()
     )
     points = np.random.default_rng(0).uniform(0.05, 0.1, (9, 2))

@@ -91,10 +91,40 @@ def test_a_fit_seeds_another_study(study, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("observe", "outputs"),
+    [
+        ("I,", ["series(I,)"]),
+        ("daily( infection )", ["series(daily( infection ))"]),
+        (
+            "total (2*(infection)) - total(infection )",
+            ["daily(2*(infection))", "daily(infection )"],
+        ),
+        # The accent is a character of its own, which the parser joins to its letter.
+        ("e\u0301 * total(e\u0301 \u00d7 infection)", ["daily(e\u0301 \u00d7 infection)"]),
+    ],
+)
+def test_the_draws_quote_observe_as_it_was_written(sir_file, exact, tmp_path, observe, outputs):
+    model = tmp_path / "sir.toml"
+    model.write_text(sir_file.read_text().replace("unused", '"\\u00e9"'))
+    keys = {"estimate": {"beta": [0.1, 5]}, "starts": 8, "refine": 1, "intervals": "none"}
+    result = fastepi.fit(model, exact()["I"], observe=observe, store=tmp_path / "a.zarr", **keys)
+    assert list(result.store.study.outputs.values()) == outputs
+
+
+@pytest.mark.parametrize(("loss", "kept"), [("squares", True), ("poisson", False)])
+def test_negative_values_are_said_to_be_kept_only_if_they_are(fit_sir, exact, loss, kept):
+    counts = np.where(np.arange(61) == 50, -1, exact()["new"].round())
+    notes = " ".join(fit_sir(counts, loss=loss).notes)
+    assert ("negative values are kept" in notes) == kept
+    assert ("left out, for being negative" in notes) != kept
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ('observe = "I"', "", "[fit] observe: this key is required"),
         ('"I"', '"J"', "[fit] observe: unknown name 'J'"),
+        ('"I"', '"observe"', "unknown name 'observe'; choose from beta,"),
         ('"I"', '"I +"', "[fit] observe: "),
         ('"I"', '"peak(I)"', "[fit] observe: "),
         ('"I"', '"I) + series(S"', "[fit] observe: "),

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import fastepi
 from fastepi import InputError, fit_curve
-from fastepi.analysis.series.curve_forms import Shape, solve
+from fastepi.analysis.series.curve_forms import CurveShape, solve
 
 T = np.arange(30.0)
 DATES = pd.date_range("2020-03-01", periods=30)
@@ -66,7 +66,8 @@ def test_intervals_cover_the_truth(robust):
     rng, x = np.random.default_rng(2), np.linspace(1, 100, 150)
     mean, scatter = 3 * x**0.9, (0.1 * x if robust else 5)
     fits = [
-        solve(Shape(True, False), x, rng.normal(mean, scatter), 0.95, robust) for _ in range(150)
+        solve(CurveShape(True, False), x, rng.normal(mean, scatter), 0.95, robust)
+        for _ in range(150)
     ]
     covered = sum(abs(fit.estimates[1] - 0.9) <= fit.margins[1] for fit in fits)
     assert stats.binomtest(int(covered), 150, 0.95).pvalue > 0.01
