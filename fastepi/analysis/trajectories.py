@@ -13,10 +13,10 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from .. import limits
 from ..common.schema import Schema, Whole, place_of
-from ..compiler.reducers import slot
 from ..data.reading import read_source
 from ..data.series import DataSeries, credit_lines
 from ..errors import InputError, located, unknown
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 from ..outputs.functions import call_of, function_name, parse_output
 from ..outputs.in_memory import SIMULATION_RTOL, run_once, shown_names
@@ -165,7 +165,7 @@ class _PlannedRun:
         if "rtol" not in solver.model_fields_set:
             solver = solver.model_copy(update={"rtol": SIMULATION_RTOL})
         # A curve may have the label of one of the study's outputs, so it runs under a key.
-        shown = {slot("shown", i).value: label for i, label in enumerate(show)}
+        shown = {Generated.SHOWN.named(i): label for i, label in enumerate(show)}
         series: dict[str, Labelled] = {}
         self._totals = []
         for key, label in shown.items():

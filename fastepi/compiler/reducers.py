@@ -13,11 +13,6 @@ Item = TypeVar("Item")
 RTOL, ATOL = Generated.RTOL.symbol(), Generated.ATOL.symbol()
 
 
-def slot(group: str, index: int | str) -> Expr:
-    """A generated symbol, by the value of its kind."""
-    return Generated(group).symbol(index)
-
-
 def initial_input(state: str) -> Expr:
     """The input that holds a state's initial value, as opposed to the state itself."""
     return Generated.INITIAL.symbol(state)

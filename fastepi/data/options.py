@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from .. import limits
+from ..common.numbers import number, text_of
 from ..common.schema import Schema, expected, place_of, validate
 from ..errors import InputError
 from .dates import ORDERS, read_dates
-from .numbers import number, text_of
 
 Time = datetime.date | float
 

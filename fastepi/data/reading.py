@@ -33,12 +33,6 @@ def read_source(source: Any, folder: Path, *place: str, note_negatives: bool = T
         return with_remarks(data, options, note_negatives)
 
 
-def read_data(source: Any, **keys: Any) -> pd.Series:
-    """`source` as a user gets it, with `keys` added to its table unless they are None."""
-    given = {key: value for key, value in keys.items() if value is not None}
-    return read_source(as_table(source, Path()) | given, Path()).to_pandas()
-
-
 def as_table(source: Any, folder: Path) -> Document:
     if isinstance(source, Mapping):
         return dict(source)

@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 
 from ..common.files import write_atomically
-from ..common.tables import to_csv as to_csv
 
 PAGE_MARK = '<meta name="generator" content="fastepi'
 _LIST = ".fastepi-files"  # names the files of a folder that a report wrote, and so may replace

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from .._version import __version__
-from .files import PAGE_MARK, ReportFiles, to_csv
-from .section import Plot, ReportTable, Section
+from ..common.tables import to_csv
+from .contents import Plot, ReportTable, Section
+from .files import PAGE_MARK, ReportFiles
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,10 @@ from pathlib import Path
 from ..analysis.findings import Findings
 from ..study.spec import StudySpec
 from . import study_parts
+from .contents import Section
 from .files import ReportFiles
 from .html import paragraph, section_body, whole_page
 from .model.part import model_part
-from .section import Section
 
 
 def write_report(

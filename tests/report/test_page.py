@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 
 import fastepi
+from fastepi.common.tables import to_csv
 from fastepi.report.figures.panels import Panel, panel_plots
-from fastepi.report.files import ReportFiles, to_csv
+from fastepi.report.files import ReportFiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
 MARKUP = "<script>document.title='ran'</script><img src=x onerror=\"document.title='ran'\">$\\x$"

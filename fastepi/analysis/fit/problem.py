@@ -12,11 +12,12 @@ import numpy as np
 from ...common.arrays import Array
 from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
-from ...compiler.reducers import Reducers, slot
+from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
 from ...ensemble.run.runner import RunOptions
 from ...errors import InputError
 from ...expressions.graph import ZERO, Expr, const, replace, total, where
+from ...expressions.symbols import Generated
 from ...model.core import ModelCore
 from ...model.structure import Value
 from ...outputs.calls import OutputContext
@@ -72,7 +73,7 @@ class FitProblem:
         names, kind = self.space.names, self.loss.kind
         reducers, observed = _observed(self.model, names, self.series, self._days, self._solver)
         table = np.zeros((len(observed), 3, self._days + 1))
-        terms, sizes = [], [slot("size", j) for j in range(len(observed))]
+        terms, sizes = [], [Generated.SIZE.symbol(j) for j in range(len(observed))]
         for j, (one, x) in enumerate(zip(self.series, observed, strict=True)):
             value, weight, continues = (reducers.datum(3 * j + row) for row in range(3))
             ends = one.days + one.lag
@@ -162,7 +163,7 @@ class FitProblem:
 
 def _sampled(integrator: Integrator, rows: Array, series: Sequence[Target]) -> list[Array]:
     results = integrator.run(rows).results
-    return [one.sample(results[slot("series", j).value]) for j, one in enumerate(series)]
+    return [one.sample(results[Generated.SERIES.named(j)]) for j, one in enumerate(series)]
 
 
 def _observed(
@@ -173,7 +174,7 @@ def _observed(
     reducers, observed = Reducers(), []
     for one in series:
         own = one.observe.reducers(context)
-        dailies = {slot("daily", i): reducers.daily(x) for i, x in enumerate(own.dailies)}
+        dailies = {Generated.DAILY.symbol(i): reducers.daily(x) for i, x in enumerate(own.dailies)}
         if one.observe.is_total:
             dailies = {name: _running(reducers, x) for name, x in dailies.items()}
         (x,) = replace(own.stored, dailies, simplify=False)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -68,7 +69,7 @@ def command(
     """Print a series as a fit would read it: CSV of date and value, oldest first."""
     from ...common.numbers import whole_as_int
     from ...common.tables import write_rows
-    from ...data.reading import read_data
+    from ...data.reading import as_table, read_source
 
     if listing:
         _list_series(source or "")
@@ -84,17 +85,19 @@ def command(
         and value not in (None, ())
     }
     try:
-        series = read_data(source, where=_selection(where or []), **options)
+        table = as_table(source, Path()) | {"where": _selection(where or [])} | options
+        series = read_source(table, Path())
     except InputError as error:
         place = _flag(error.place) if error.place in options else error.place
         raise InputError(_with_flags(error.cause), place, error.file) from None
-    times = series.index if series.index.dtype.kind == "f" else series.index.astype(str)
-    rows = zip(times, map(whole_as_int, series), strict=True)
+    values = series.to_pandas()
+    times = values.index if values.index.dtype.kind == "f" else values.index.astype(str)
+    rows = zip(times, map(whole_as_int, values), strict=True)
     write_rows([("date", "value"), *rows], sys.stdout)
-    for note in series.attrs["notes"]:
+    for note in series.notes:
         tell(f"note: {_with_flags(note)}")
-    if series.attrs["credit"]:
-        tell(f"source: {series.attrs['credit']}")
+    if series.credit:
+        tell(f"source: {series.credit}")
 
 
 def _flag(key: str) -> str:

@@ -12,7 +12,7 @@ from ...study.spec import StudySpec
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 Keys = TypeVar("Keys", bound=Schema)
 Found = TypeVar("Found", bound=Findings)

@@ -11,7 +11,7 @@ from .base import Kind, for_one_set_of_values
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 
 class BifurcateKind(Kind[BifurcateKeys, BifurcationFindings]):

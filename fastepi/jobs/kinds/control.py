@@ -14,7 +14,7 @@ from .base import Kind
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 _QUICK = {"intervals": 16, "starts": 1}
 _QUICK_TOLERANCE = 0.1

@@ -10,7 +10,7 @@ from .base import UNTRACKED, Kind, for_data_alone
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 
 class CurveKind(Kind[CurveKeys, CurveFindings]):

@@ -14,7 +14,7 @@ from .base import OPTIONAL_KEYS, Kind
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 
 class DesignKind(Kind[AnalysisKeys, Findings]):

@@ -18,7 +18,7 @@ from .base import Kind
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 _QUICK = {"starts": 32, "refine": 1, "draws": 10, "steps": 100}
 

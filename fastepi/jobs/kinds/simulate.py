@@ -10,7 +10,7 @@ from .base import UNTRACKED, Kind
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
-    from ...report.section import Section
+    from ...report.contents import Section
 
 
 class SimulateKind(Kind[SimulateKeys, TrajectoryFindings]):

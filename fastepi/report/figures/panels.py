@@ -8,8 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...errors import shorten
-from ...model.strata.dimensions import split_name
-from ..section import Plot
+from ..contents import Plot
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -53,12 +52,12 @@ def key(name: str) -> str:
 def panel_plots(
     name: str,
     caption: str,
-    panels: Sequence[Panel | tuple[str, Callable[[Axes], None]]],
+    panels: Sequence[Panel],
     height: float,
     columns: int = 3,
 ) -> list[Plot]:
     """As many figures as the panels need, up to a limit, each with one legend for all."""
-    shown = [p if isinstance(p, Panel) else Panel(*p, split_name(p[0])[0]) for p in panels]
+    shown = list(panels)
     per_figure = columns * _ROWS_A_FIGURE
     most = per_figure * _MOST_FIGURES
     if len(shown) > most:

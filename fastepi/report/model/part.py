@@ -11,9 +11,9 @@ from ...errors import shorten
 from ...expressions.graph import Expr, sym, symbols, walk
 from ...expressions.text import to_text
 from ...model.core import ModelCore
+from ..contents import ReportTable, Section
 from ..files import ReportFiles
 from ..html import grid, image, paragraph, section_body
-from ..section import ReportTable, Section
 from . import mathml
 from .diagram import FlowDiagram, flow_diagram
 

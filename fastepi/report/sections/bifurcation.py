@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from ..contents import Plot, ReportTable, Section
 from ..figures.style import COLOURS, legend_below
-from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from ...analysis.control.result import ControlFindings
 from ...common.arrays import Array
 from ...model.strata.dimensions import split_name
+from ..contents import Plot, ReportTable, Section
 from ..figures.panels import add_panels, grid_shape
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 _MOST_PANELS = 12
 _TABLES = ("summary", "controls", "terms", "outcomes")

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from ...analysis.series.curves import Curve, CurveFindings
 from ...common.arrays import Array
 from ...data.series import as_durations, credit_lines
+from ..contents import Plot, ReportTable, Section
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 _LINE_POINTS = 200
 

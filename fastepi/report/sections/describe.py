@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from ...analysis.series.describe import SeriesFindings
 from ...data.series import DataSeries, as_durations, credit_lines
+from ..contents import Plot, ReportTable, Section
 from ..figures.series_axes import count_ticks, panels, panels_size, time_axis
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 _LARGEST_GROWTH = 4  # drawn; early ratios of tiny counts would flatten the rest
 

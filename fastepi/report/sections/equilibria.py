@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..contents import Plot, ReportTable, Section
 from ..figures.style import legend_below
-from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ...analysis.fit.result import FitFindings, with_plain_dates
 from ...common.arrays import Array
 from ...errors import shorten
+from ..contents import Plot, ReportTable, Section
 from ..figures.series_axes import time_axis
-from ..section import Plot, ReportTable, Section
 from . import scenarios
 
 if TYPE_CHECKING:

@@ -18,9 +18,9 @@ from ...analysis.sensitivity.indices import (
 from ...analysis.sensitivity.sobol import SobolFindings
 from ...common.arrays import Array, Integers
 from ...errors import shorten
+from ..contents import ReportTable, Section
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
-from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..contents import Plot, ReportTable, Section
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...analysis.reductions import ScenarioFindings, percent_reduction
+from ..contents import Plot, ReportTable, Section
 from ..figures.maps import GridAxis, GridMap
 from ..figures.panels import add_panels, grid_shape
 from ..figures.series_axes import time_axis
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 _MOST_PLOTS = 24
 _MOST_PANELS = 12

@@ -6,7 +6,7 @@ from ...analysis.sensitivity.indices import IndexFindings
 from ...analysis.sensitivity.uncertainty import UncertaintyFindings
 from ...analysis.suite import SuiteFindings
 from ...analysis.sweep import SweepFindings
-from ..section import ReportTable, Section
+from ..contents import ReportTable, Section
 from . import indices, scenarios, sweep, uncertainty
 
 

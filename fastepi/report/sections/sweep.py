@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib import colormaps, ticker
 
 from ...steady.long_run_codes import describe_outcome
+from ..contents import Plot, ReportTable, Section
 from ..figures.maps import MISSING, MOST_REGIONS, GridAxis, GridMap
 from ..figures.panels import add_panels, grid_shape
 from ..figures.style import COLOURS
-from ..section import Plot, ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,10 +9,11 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator
 
 from ...errors import shorten
-from ..figures.panels import key, panel_plots
+from ...model.strata.dimensions import split_name
+from ..contents import ReportTable, Section
+from ..figures.panels import Panel, key, panel_plots
 from ..figures.series_axes import time_axis
 from ..figures.style import COLOURS
-from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,10 @@ def sections(result: TrajectoryFindings) -> list[Section]:
         groups = {name: {label: (run, label) for label in labels} for name, run in runs.items()}
     else:
         groups = {label: {name: (run, label) for name, run in runs.items()} for label in labels}
-    panels = [(title, partial(_draw, lines, log)) for title, lines in groups.items()]
+    panels = [
+        Panel(title, partial(_draw, lines, log), split_name(title)[0])
+        for title, lines in groups.items()
+    ]
     caption = "The model, day by day."
     if any(run.data for run in runs.values()):
         caption += " Dots are data."

@@ -12,9 +12,9 @@ from ...analysis.sensitivity.indices import Estimate, titled_columns
 from ...analysis.sensitivity.settings import percent
 from ...analysis.sensitivity.uncertainty import UncertaintyFindings
 from ...common.arrays import Array, Integers
+from ..contents import ReportTable, Section
 from ..figures.panels import Panel, key, panel_plots
 from ..figures.style import COLOURS
-from ..section import ReportTable, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
