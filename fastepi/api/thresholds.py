@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..analysis.simulation import split_members
 from ..analysis.thresholds.bifurcation.questions import BifurcateKeys, diagram
-from ..analysis.thresholds.equilibria import EquilibriumFindings
-from ..analysis.thresholds.keys import AtOneTime, argument_keys
+from ..analysis.thresholds.equilibria import find_equilibria
+from ..analysis.thresholds.keys import argument_keys
+from ..analysis.thresholds.reproduction.context import R0Context
 from ..analysis.thresholds.reproduction.questions import R0Arguments, numbers_over
 from ..analysis.thresholds.reproduction.result import ReproductionFindings
-from ..analysis.thresholds.reproduction.setting import R0Context
 from ..errors import located
 from .front import wrap
 from .model import ModelSource, core_of
-from .results import (
-    Bifurcations,
-    Equilibria,
-    Reproduction,
-)
-
-if TYPE_CHECKING:
-    pass
+from .results import Bifurcations, Equilibria, Reproduction
 
 
 def r0(
@@ -56,9 +49,7 @@ def equilibria(
     time: float = 0.0,
 ) -> Equilibria:
     """All equilibria with no negative state. Rates that depend on t are taken at `time`."""
-    keys, core = argument_keys(AtOneTime, {"time": time}), core_of(model, preset, set)
-    with located(file=core.file):
-        return wrap(Equilibria, EquilibriumFindings(core, keys.time))
+    return wrap(Equilibria, find_equilibria(core_of(model, preset, set), time))
 
 
 def bifurcate(

@@ -6,12 +6,11 @@ Each imports its numerics when it is called, as most studies need none of them.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array
 from ..errors import InputError, unknown
 from ..expressions.graph import ZERO, Expr
 from ..model.core import ModelCore
@@ -19,7 +18,7 @@ from .calls import Direct, OutputContext
 
 if TYPE_CHECKING:
     from ..steady.next_generation import NextGeneration
-    from ..steady.search import Found, Search
+    from ..steady.search import EquilibriumBatch, EquilibriumSearch
 
 
 def _arguments(call: Expr, model: ModelCore) -> tuple[tuple[Expr, ...], Expr, dict[str, Expr]]:
@@ -46,82 +45,91 @@ def r0(call: Expr, context: OutputContext) -> Direct:
     model = context.model
     unnamed, time, at = _arguments(call, model)
     marked = [name for name, flow in model.structure.flows.items() if flow.infection]
-    for flow in unnamed:
-        if marked and (flow.op != "sym" or flow.value not in marked):
-            raise InputError(f"r0(): {unknown('infection flow', repr(flow), marked)}")
+    unmarked = [flow for flow in unnamed if flow.op != "sym" or flow.value not in marked]
+    if marked and unmarked:
+        raise InputError(f"r0(): {unknown('infection flow', repr(unmarked[0]), marked)}")
     flows = [flow.value for flow in unnamed] or None
-    generation = NextGeneration(Inputs(model, context.varied), time, at, flows)
+    ngm = NextGeneration(Inputs(model, context.varied), time, at, flows)
     try:
-        generation.require_defined()
+        ngm.require_defined()
     except InputError:
         # The model's own values are not among those run, so the fault may be theirs alone.
-        rows = generation.inputs.own_row
-        if not context.varied or not _any_defined(generation, rows):
+        if not context.varied or not _defined_elsewhere(ngm):
             raise
-    return ReproductionNumber(generation)
+    return ReproductionNumber(ngm)
 
 
-def _any_defined(generation: NextGeneration, row: Array) -> bool:
+def _defined_elsewhere(ngm: NextGeneration) -> bool:
+    """Whether R0 exists with one varied value at 0, with none at 0, or with all at 0."""
+    row = ngm.inputs.own_row
     changed = np.eye(row.shape[1], dtype=bool)
     trials = [np.where(changed, 0.0, row), np.where(row == 0, 0.37, row), 0.0 * row]
-    return bool(np.isfinite(generation(np.vstack(trials))).any())
+    return bool(np.isfinite(ngm(np.vstack(trials))).any())
 
 
 class _SharedSearch:
     """Several outputs of one batch search only once."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: EquilibriumSearch) -> None:
         self.search, self._latest = search, threading.local()
 
-    def __call__(self, rows: Array) -> Found:
+    def __call__(self, rows: Array) -> EquilibriumBatch:
         latest = self._latest
         if not np.array_equal(getattr(latest, "rows", ()), rows):
             latest.found, latest.rows = self.search(rows), rows.copy()
-        found: Found = latest.found
+        found: EquilibriumBatch = latest.found
         return found
 
 
-def _searching(
-    call: Expr, context: OutputContext, arguments: int = 0, takes_states: bool = False
-) -> tuple[_SharedSearch, tuple[Expr, ...], dict[str, Expr]]:
+def _shared_search(time: Expr, context: OutputContext) -> _SharedSearch:
     from ..steady.field import Inputs
-    from ..steady.search import Search
+    from ..steady.search import EquilibriumSearch
 
-    function = call.value[0]
-    unnamed, time, states = _arguments(call, context.model)
-    if len(unnamed) != arguments or (states and not takes_states):
-        usage = "x, t=0" if arguments else "STATE=value, ..., t=0" if takes_states else "t=0"
-        raise InputError(f"write {function}({usage})")
     key = (_SharedSearch, time)
     if key not in context.shared:
-        context.shared[key] = _SharedSearch(Search(Inputs(context.model, context.varied), time))
+        search = EquilibriumSearch(Inputs(context.model, context.varied), time)
+        context.shared[key] = _SharedSearch(search)
     shared: _SharedSearch = context.shared[key]
-    if "endemic" in function and shared.search.generation is None:
-        raise InputError(f"{function}(): {shared.search.no_threshold}")
-    return shared, unnamed, states
+    return shared
 
 
-def _count(call: Expr, context: OutputContext, among: Callable[[Found], Mask]) -> Direct:
-    shared, _, _ = _searching(call, context)
+def _search_for(
+    call: Expr, context: OutputContext, takes_x: bool, endemic: bool
+) -> tuple[_SharedSearch, tuple[Expr, ...]]:
+    """The search that a call needs, and its unnamed arguments."""
+    function = call.value[0]
+    unnamed, time, states = _arguments(call, context.model)
+    if states or len(unnamed) != (1 if takes_x else 0):
+        raise InputError(f"write {function}(x, t=0)" if takes_x else f"write {function}(t=0)")
+    shared = _shared_search(time, context)
+    if endemic and shared.search.ngm is None:
+        raise InputError(f"{function}(): {shared.search.why_no_ngm}")
+    return shared, unnamed
+
+
+def _count(call: Expr, context: OutputContext, endemic: bool) -> Direct:
+    """How many equilibria are endemic, or else stable."""
+    shared, _ = _search_for(call, context, takes_x=False, endemic=endemic)
 
     def compute(rows: Array) -> Array:
         found = shared(rows)
-        return np.where(found.complete, among(found).sum(1), np.nan)
+        counted = found.endemic if endemic else found.stable
+        return np.where(found.complete, counted.sum(1), np.nan)
 
     return compute
 
 
-def _level(call: Expr, context: OutputContext, among: Callable[[Found], Mask]) -> Direct:
-    """x at the equilibrium with the most infection, of those that `among` picks."""
+def _value(call: Expr, context: OutputContext, endemic: bool) -> Direct:
+    """x at the equilibrium with the most infection, of the endemic or else the stable ones."""
     from ..steady.arguments import at_equilibrium
 
-    shared, (x,), _ = _searching(call, context, arguments=1)
+    shared, (x,) = _search_for(call, context, takes_x=True, endemic=endemic)
     search = shared.search
     x = at_equilibrium(search, x)
 
     def compute(rows: Array) -> Array:
         found = shared(rows)
-        eligible = among(found) & found.complete[:, None]
+        eligible = (found.endemic if endemic else found.stable) & found.complete[:, None]
         last = eligible.shape[1] - 1 - eligible[:, ::-1].argmax(1)
         state = dict(zip(search.states, found.points[np.arange(len(rows)), last].T, strict=True))
         return np.where(eligible.any(1), search.inputs.evaluate([x], rows, state)[:, 0], np.nan)
@@ -130,24 +138,27 @@ def _level(call: Expr, context: OutputContext, among: Callable[[Found], Mask]) -
 
 
 def stable_equilibria(call: Expr, context: OutputContext) -> Direct:
-    return _count(call, context, lambda found: found.stable)
+    return _count(call, context, endemic=False)
 
 
 def endemic_equilibria(call: Expr, context: OutputContext) -> Direct:
-    return _count(call, context, lambda found: found.burden > 0)
+    return _count(call, context, endemic=True)
 
 
 def equilibrium(call: Expr, context: OutputContext) -> Direct:
-    return _level(call, context, lambda found: found.stable)
+    return _value(call, context, endemic=False)
 
 
 def endemic(call: Expr, context: OutputContext) -> Direct:
-    return _level(call, context, lambda found: found.burden > 0)
+    return _value(call, context, endemic=True)
 
 
 def long_run(call: Expr, context: OutputContext) -> Direct:
     from ..steady.long_run import LongRun
 
-    shared, _, start = _searching(call, context, takes_states=True)
-    fates = LongRun(shared.search, start, context.solver)
-    return lambda rows: fates(shared(rows), rows)
+    unnamed, time, start = _arguments(call, context.model)
+    if unnamed:
+        raise InputError("write long_run(STATE=value, ..., t=0)")
+    shared = _shared_search(time, context)
+    outcomes = LongRun(shared.search, start, context.solver)
+    return lambda rows: outcomes(shared(rows), rows)

@@ -9,7 +9,7 @@ from ..expressions.graph import Expr, substitute, symbols, walk
 from ..model.core import ModelCore
 
 if TYPE_CHECKING:
-    from .search import Search
+    from .search import EquilibriumSearch
 
 
 def in_parameters(model: ModelCore, expr: Expr, what: str) -> Expr:
@@ -21,16 +21,16 @@ def in_parameters(model: ModelCore, expr: Expr, what: str) -> Expr:
     return model.expand(expr)[0]
 
 
-def at_equilibrium(search: Search, x: Expr) -> Expr:
+def at_equilibrium(search: EquilibriumSearch, x: Expr) -> Expr:
     """`x` expanded, having checked that it has a value at an equilibrium."""
     model = search.inputs.model
     if any(f.op == "call" for f in walk([x])):
         raise InputError("an output function has no value at an equilibrium")
     model.require_names(x)
     (x,) = substitute(model.expand(x), {"t": search.time})
-    for name in symbols(x):
-        if name in search.counters:
-            raise InputError(
-                f"{name!r} only accumulates, so it has no equilibrium; use its inflow instead"
-            )
+    counters = [name for name in symbols(x) if name in search.counters]
+    if counters:
+        raise InputError(
+            f"{counters[0]!r} only accumulates, so it has no equilibrium; use its inflow instead"
+        )
     return x

@@ -12,6 +12,5 @@ class LongRunOutcome(IntFlag):
 
 
 def describe_outcome(code: int) -> str:
-    return " or ".join(
-        str(fate.name).lower().replace("_", " ") for fate in LongRunOutcome if code & fate
-    )
+    names = [str(outcome.name) for outcome in LongRunOutcome if code & outcome]
+    return " or ".join(names).lower().replace("_", " ")

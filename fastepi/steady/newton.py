@@ -6,62 +6,84 @@ from ..common.arrays import Array
 from .field import solve
 from .system import SteadySystem
 
-_TOLERANCE = 1e-10
-_LONGEST_STEP = 1e12  # days
+_TOLERANCE = 1e-10  # on the last change in each state, relative to its size
+
+# For `settle`. Steps are in days.
+_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 1e-12, 1e12
+_GROWTH, _SHRINKAGE = 10, 0.13  # not reciprocal, so that a rejected step is not tried again
+_MOST_STEPS = 300
+_SMALL = 1e-9  # of the largest starting state: below this, changes are measured absolutely
+_OVERSHOOT = 1e-6  # of a state's size: a step may take it this far below 0, and is then clipped
+_EMPTIED = 1e-12  # of what is small
+
+# For `newton`.
+_SMALL_IF_SIGNED = 1e-3  # of the largest state, since a signed state may well be 0 at the root
+_VANISHED = 1e-24  # of the largest state
+_CANCELLED = 1e-9  # of a state, left after a step that aimed at 0
 
 
 def settle(system: SteadySystem, points: Array, rows: Array) -> Array:
-    """Follow the flow with ever longer implicit steps, so as to end where it ends."""
-    points, found = points.copy(), np.full(points.shape, np.nan)
+    """Pseudo-transient continuation: follow the flow, so as to end where it ends.
+
+    Each step is one of linearly implicit Euler, (M / h - J) dx = f(x), which becomes Newton's as
+    h grows. M is the identity, but for 0 in each row that states a conserved total.
+    """
+    points, roots = points.copy(), np.full(points.shape, np.nan)
     if not system.states:
-        return found
-    inertia = np.diag(np.isin(np.arange(len(system.states)), system.free) * 1.0)
-    steps, active = np.full(len(points), 0.1), np.arange(len(points))
-    floor = 1e-9 * np.abs(points).max(1, keepdims=True)
+        return roots
+    mass = np.diag(np.isin(np.arange(len(system.states)), system.free).astype(float))
+    steps, active = np.full(len(points), _FIRST_STEP), np.arange(len(points))
+    floor = _SMALL * np.abs(points).max(1, keepdims=True)
     with np.errstate(all="ignore"):
-        for _ in range(300):
-            values, slopes = system.field(points[active], rows[active])
-            change = solve(inertia / steps[active, None, None] - slopes, values[..., None])[..., 0]
+        for _ in range(_MOST_STEPS):
+            residuals, jacobians = system.field(points[active], rows[active])
+            matrices = mass / steps[active, None, None] - jacobians
+            change = solve(matrices, residuals[..., None])[..., 0]
             new = points[active] + change
             size = np.abs(points[active]) + floor[active]
-            taken = ((new >= -1e-6 * size) | system.signed).all(1) & np.isfinite(new).all(1)
+            accepted = ((new >= -_OVERSHOOT * size) | system.signed).all(1) & np.isfinite(new).all(
+                1
+            )
             new = np.where(system.signed, new, new.clip(0))
-            points[active[taken]] = new[taken]
-            done = taken & (steps[active] >= _LONGEST_STEP)
+            points[active[accepted]] = new[accepted]
+            done = accepted & (steps[active] >= _LONGEST_STEP)
             done &= (np.abs(change) <= _TOLERANCE * size).all(1)
-            emptied = np.abs(new) < 1e-12 * floor[active]
-            found[active[done]] = np.where(emptied, 0.0, new)[done]
-            steps[active] = (steps[active] * np.where(taken, 10, 0.13)).clip(max=_LONGEST_STEP)
-            active = active[~done & (steps[active] > 1e-12)]
+            emptied = np.abs(new) < _EMPTIED * floor[active]
+            roots[active[done]] = np.where(emptied, 0.0, new)[done]
+            factor = np.where(accepted, _GROWTH, _SHRINKAGE)
+            steps[active] = (steps[active] * factor).clip(max=_LONGEST_STEP)
+            active = active[~done & (steps[active] > _SHORTEST_STEP)]
             if not active.size:
                 break
-    return found
+    return roots
 
 
 def newton(system: SteadySystem, points: Array, rows: Array, iterations: int = 60) -> Array:
-    """Newton's method kept to admissible states, which finds unstable equilibria as well."""
-    points, found = points.copy(), np.full(points.shape, np.nan)
+    """Newton's method, J dx = -f(x), which finds unstable equilibria as well.
+
+    A state that would turn negative goes to a tenth of its value instead.
+    """
+    points, roots = points.copy(), np.full(points.shape, np.nan)
     active = np.arange(len(points))
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             old = points[active]
-            values, slopes = system.field(old, rows[active])
+            residuals, jacobians = system.field(old, rows[active])
             # An empty state that nothing feeds stays exactly empty, whatever the pivoting.
-            empty = (old == 0) & (values == 0)
-            empty &= ~((slopes != 0) & ~empty[:, None, :]).any(2)
-            slopes = np.where(empty[:, :, None], np.eye(old.shape[1]), slopes)
-            change = np.where(empty, 0.0, -solve(slopes, values[..., None])[..., 0])
+            empty = (old == 0) & (residuals == 0)
+            empty &= ~((jacobians != 0) & ~empty[:, None, :]).any(2)
+            jacobians = np.where(empty[:, :, None], np.eye(old.shape[1]), jacobians)
+            change = np.where(empty, 0.0, -solve(jacobians, residuals[..., None])[..., 0])
             new = old + change
             largest = np.abs(old).max(1, keepdims=True)
-            floor = np.where(system.signed, 1e-3 * largest, 0.0)
+            floor = np.where(system.signed, _SMALL_IF_SIGNED * largest, 0.0)
             done = (np.abs(change) <= _TOLERANCE * (np.abs(old) + floor)).all(1)
-            found[active[done]] = new[done]
+            roots[active[done]] = new[done]
             new = np.where(system.signed | (new > 0), new, old / 10)
-            vanishing = (np.abs(new) < 1e-24 * largest) | (
-                np.abs(old + change) < 1e-9 * np.abs(old)
-            )
+            vanishing = np.abs(new) < _VANISHED * largest
+            vanishing |= np.abs(old + change) < _CANCELLED * np.abs(old)
             points[active] = np.where(vanishing, 0.0, new)
             active = active[~done & np.isfinite(change).all(1)]
             if not active.size:
                 break
-    return found
+    return roots

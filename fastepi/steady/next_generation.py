@@ -1,4 +1,8 @@
-"""The next-generation matrix of van den Driessche and Watmough, for any size of model."""
+"""The next-generation matrix of van den Driessche and Watmough, for any size of model.
+
+The infected states x change at the rate new(x) - removal(x). F and V are the Jacobians of those two
+with nobody infected, the next-generation matrix (NGM) is F V^-1, and R0 is its spectral radius.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..errors import InputError, unknown
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, symbols
@@ -17,6 +21,9 @@ from .newton import settle
 from .system import SteadySystem, initial_state, without_counters
 
 _STATE_IT = "or state where to evaluate it, as in --at S=1000 (in an output, r0(S=1000))"
+_DOUBLES_AT_ONCE = 2_000_000
+_MOST_NAMED = 12  # states in a message
+_ROUNDING = 1e-12  # of a matrix's largest entry: an entry less negative than this counts as 0
 
 
 class NextGeneration:
@@ -37,22 +44,26 @@ class NextGeneration:
         self.infection = infection = infection or Infection(inputs.model)
         self.infected = infection.infected
         self.states = [*self.infected, *(s for s in infection.states if s not in self.infected)]
-        for state in at or ():
-            if state not in infection.states:
-                raise InputError(unknown("state", state, infection.states))
-            if state in self.infected and at and at[state] is not ZERO:
-                raise InputError(
-                    f"{state!r} is infected, and R0 is taken with nobody infected; "
-                    "for a state within an epidemic, use the effective number"
-                )
-        self.at = dict(at) if at else None
+        self.at = dict(at or {})
+        for state, value in self.at.items():
+            self._require_uninfected(state, value)
         self.new = self.frozen([infection.new(state, flows) for state in self.infected])
         self.removal = self.frozen([infection.removal(state) for state in self.infected])
         self._field = VectorField(
             [*self.new, *self.removal], self.states, inputs, len(self.infected)
         )
 
+    def _require_uninfected(self, state: str, value: Expr) -> None:
+        if state not in self.infection.states:
+            raise InputError(unknown("state", state, self.infection.states))
+        if state in self.infected and value is not ZERO:
+            raise InputError(
+                f"{state!r} is infected, and R0 is taken with nobody infected; "
+                "for a state within an epidemic, use the effective number"
+            )
+
     def frozen(self, exprs: list[Expr]) -> list[Expr]:
+        """`exprs` with time held still."""
         return substitute(exprs, {"t": self.time})
 
     @cached_property
@@ -92,7 +103,7 @@ class NextGeneration:
             np.abs(values[:, :size]) + np.abs(values[:, size:]),
         )
 
-    def links(self, order: list[str]) -> np.ndarray:
+    def links(self, order: list[str]) -> Mask:
         """Which infected states add to which while infection is rare, whatever the values."""
         slopes = jacobian([a - b for a, b in zip(self.new, self.removal, strict=True)], order)
         empty = dict.fromkeys(self.infected, ZERO)
@@ -100,14 +111,15 @@ class NextGeneration:
         return np.array([[slope is not ZERO for slope in row] for row in rows])
 
     def __call__(self, rows: Array) -> Array:
+        """R0 for each row; NaN where it is undefined."""
         numbers = np.empty(len(rows))
-        step = max(1, 2_000_000 // len(self.states) ** 2)
+        step = max(1, _DOUBLES_AT_ONCE // len(self.states) ** 2)
         for first in range(0, len(rows), step):
             part = rows[first : first + step]
             points = self.state(part)
             new, removal, arrivals = self.matrices(points, part)
             valid = np.isfinite(points).all(1) & (bool(self.at) | ~(arrivals > 0).any(1))
-            numbers[first : first + step] = np.where(valid, radius(new, removal), np.nan)
+            numbers[first : first + step] = np.where(valid, spectral_radius(new, removal), np.nan)
         return numbers
 
     def require_defined(self) -> None:
@@ -135,24 +147,25 @@ class NextGeneration:
             raise InputError("a rate has no finite slope at this state, so R0 is undefined")
         if not _nonnegative(new)[0]:
             raise InputError("R0 is undefined, because a rate of infection is negative")
-        if np.isnan(radius(new, removal)[0]):
+        if np.isnan(spectral_radius(new, removal)[0]):
+            named = ", ".join(self.infected[:_MOST_NAMED])
             raise InputError(
-                f"R0 is undefined, because {', '.join(self.infected[:12])} would not empty even "
+                f"R0 is undefined, because {named} would not empty even "
                 "with no new infections; check that each has a way out, that no rate is negative, "
                 "and that every flow that makes new infections is marked"
             )
 
 
-def radius(new: Array, removal: Array) -> Array:
-    """The spectral radius of each F / V; NaN unless F and the inverse of V are nonnegative."""
+def spectral_radius(new: Array, removal: Array) -> Array:
+    """Of each F V^-1; NaN unless F and V^-1 are nonnegative."""
     with np.errstate(all="ignore"):
-        stays = solve(removal, np.broadcast_to(np.eye(removal.shape[1]), removal.shape))
+        inverse = solve(removal, np.broadcast_to(np.eye(removal.shape[1]), removal.shape))
         # Only the states that new infections enter matter, which makes the matrix small.
         entered = np.flatnonzero((new != 0).any((0, 2)))
-        matrix = new[:, entered] @ stays[:, :, entered]
+        matrix = new[:, entered] @ inverse[:, :, entered]
         numbers = np.abs(eigenvalues(matrix)).max(1, initial=0.0)
-    return np.where(_nonnegative(new) & _nonnegative(stays), numbers, np.nan)
+    return np.where(_nonnegative(new) & _nonnegative(inverse), numbers, np.nan)
 
 
-def _nonnegative(matrices: Array) -> np.ndarray:
-    return np.asarray(matrices.min((1, 2)) >= -1e-12 * matrices.max((1, 2)))
+def _nonnegative(matrices: Array) -> Mask:
+    return np.asarray(matrices.min((1, 2)) >= -_ROUNDING * matrices.max((1, 2)))

@@ -49,12 +49,12 @@ def _characteristic(matrix: Matrix) -> list[_Sized]:
             return [_Sized(ONE, ONE)]
         row = size - len(columns)
         values, sizes = [ZERO] * (len(columns) + 1), [ZERO] * (len(columns) + 1)
-        for place, column in enumerate(columns):
+        for position, column in enumerate(columns):
             entry = matrix[row][column]
             if entry is ZERO and column != row:
                 continue
-            for power, term in enumerate(minor(columns[:place] + columns[place + 1 :])):
-                signed = -term.value if place % 2 else term.value
+            for power, term in enumerate(minor(columns[:position] + columns[position + 1 :])):
+                signed = -term.value if position % 2 else term.value
                 values[power + 1] -= entry * signed
                 sizes[power + 1] += build("abs", entry) * term.size
                 if column == row:
@@ -66,6 +66,10 @@ def _characteristic(matrix: Matrix) -> list[_Sized]:
 
 
 def _first_column(coefficients: list[_Sized]) -> list[_Sized]:
+    """Of the Routh table. It changes sign once for each root with a positive real part.
+
+    Each row follows from the two above: next[j] = upper[j+1] - upper[0] / lower[0] * lower[j+1].
+    """
     upper, lower = coefficients[::2], coefficients[1::2]
     column = [upper[0]]
     while lower:

@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import located
 from ...expressions.graph import const
 from ...model.core import ModelCore
 from ...steady.field import COMPILED_UNKNOWNS, Inputs
-from ...steady.search import Search, signs
+from ...steady.search import EquilibriumSearch, are_zero, real_signs
 from ..findings import Findings, jsonable
-from .keys import time_notes
+from .keys import AtOneTime, argument_keys, time_notes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_STARTS, _STARTS_IF_LARGE = 360, 8  # of Newton's method
+_MOST_NAMED = 12  # states in a note
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,14 @@ class Equilibrium:
         return self.stability == "stable"
 
 
-def search_notes(search: Search, time: float) -> list[str]:
+def search_notes(search: EquilibriumSearch, time: float) -> list[str]:
     notes = time_notes(search.inputs.model, time)
     if search.counters:
-        notes.append(f"left out, as they only accumulate: {', '.join(search.counters[:12])}")
-    varying = np.count_nonzero(search.system.laws, axis=1) > 1
-    if count := int(varying.sum()):
+        notes.append(
+            f"left out, as they only accumulate: {', '.join(search.counters[:_MOST_NAMED])}"
+        )
+    count = int((np.count_nonzero(search.system.laws, axis=1) > 1).sum())
+    if count:
         totals = "a total that is" if count == 1 else f"{count} totals that are"
         notes.append(f"the model has {totals} conserved, and held at the initial size")
     return notes
@@ -49,27 +55,28 @@ class EquilibriumFindings(Findings):
     methods = ("Stability is that of the eigenvalues of the exact Jacobian.",)
 
     def __init__(self, model: ModelCore, time: float) -> None:
-        search = Search(Inputs(model), const(time))
+        search = EquilibriumSearch(Inputs(model), const(time))
         row = search.inputs.own_row
-        found = search(row, starts=360 if len(search.states) <= COMPILED_UNKNOWNS else 8)
-        points, burdens = found.points[found.exists], found.burden[found.exists]
+        is_small = len(search.states) <= COMPILED_UNKNOWNS
+        found = search(row, starts=_STARTS if is_small else _STARTS_IF_LARGE)
+        points, endemic = found.points[found.exists], found.endemic[found.exists]
         spectra = search.eigenvalues(points, np.repeat(row, len(points), axis=0))
         self.found = []
-        for point, burden, values in zip(points, burdens, spectra, strict=True):
+        for point, is_endemic, values in zip(points, endemic, spectra, strict=True):
             values = values[np.lexsort((-values.imag, -values.real))]
-            lead = signs(values).max(initial=-1)
-            kind = "endemic" if burden > 0 else "disease-free"
+            lead = real_signs(values).max(initial=-1)
+            kind = "endemic" if is_endemic else "disease-free"
             state = dict(zip(search.states, point.tolist(), strict=True))
             stability = "unstable" if lead > 0 else "stable" if lead < 0 else "neutral"
             self.found.append(
-                Equilibrium(kind if search.generation else "equilibrium", state, values, stability)
+                Equilibrium(kind if search.ngm else "equilibrium", state, values, stability)
             )
         notes = search_notes(search, time)
         if not self.found:
             notes.append("no equilibrium was found; the model may never come to rest")
         elif not found.complete[0]:
             notes.append("the count of stable and unstable directions suggests one was missed")
-        if any((signs(np.abs(values) + 0j) == 0).any() for values in spectra):
+        if are_zero(spectra).any():
             notes.append(
                 "an eigenvalue is 0: that equilibrium is one of a continuum, as in an epidemic "
                 "without births, or is at a bifurcation"
@@ -109,4 +116,14 @@ class EquilibriumFindings(Findings):
         states = pd.DataFrame(columns).rename_axis("state").reset_index()
         summary = self._summary.astype({"period": object})
         summary.loc[summary.period.isna(), "period"] = None
-        return [("Equilibria", summary), *([("States", states)] if self.found else [])]
+        tables = [("Equilibria", summary)]
+        if self.found:
+            tables.append(("States", states))
+        return tables
+
+
+def find_equilibria(model: ModelCore, time: float) -> EquilibriumFindings:
+    """From the arguments of a call or a command."""
+    keys = argument_keys(AtOneTime, {"time": time})
+    with located(file=model.file):
+        return EquilibriumFindings(model, keys.time)

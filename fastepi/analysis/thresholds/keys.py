@@ -20,6 +20,7 @@ Keys = TypeVar("Keys", bound=AtOneTime)
 
 
 def argument_keys(schema: type[Keys], arguments: Mapping[str, Any]) -> Keys:
+    """The arguments of a call or a command, checked as a study's table is. None is "not given"."""
     return validate(schema, plain({k: v for k, v in arguments.items() if v is not None}))
 
 

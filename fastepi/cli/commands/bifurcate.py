@@ -1,3 +1,5 @@
+"""`fastepi bifurcate`."""
+
 from pathlib import Path
 from typing import Annotated
 

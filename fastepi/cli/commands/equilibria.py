@@ -1,4 +1,5 @@
-from ...errors import located
+"""`fastepi equilibria`."""
+
 from ..options import JsonOption, ModelArgument, PresetOption, SetOption
 from ..printing import print_result
 from ..threshold_options import InfectionOption, TimeOption, marked_model
@@ -13,11 +14,6 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Print every equilibrium and its stability."""
-    from ...analysis.thresholds.equilibria import EquilibriumFindings
-    from ...analysis.thresholds.keys import AtOneTime, argument_keys
+    from ...analysis.thresholds.equilibria import find_equilibria
 
-    loaded = marked_model(model, preset, settings, infections)
-    keys = argument_keys(AtOneTime, {"time": time})
-    with located(file=loaded.file):
-        findings = EquilibriumFindings(loaded, keys.time)
-    print_result(findings, as_json)
+    print_result(find_equilibria(marked_model(model, preset, settings, infections), time), as_json)

@@ -1,3 +1,5 @@
+"""`fastepi r0`."""
+
 from typing import Annotated
 
 import typer
@@ -34,8 +36,8 @@ def command(
 ) -> None:
     """Print the reproduction number, with its formula, parts and elasticities."""
     from ...analysis.thresholds.keys import argument_keys
+    from ...analysis.thresholds.reproduction.context import R0Context
     from ...analysis.thresholds.reproduction.questions import R0Keys, answer
-    from ...analysis.thresholds.reproduction.setting import R0Context
 
     loaded = marked_model(model, preset, settings, infections)
     asked = {"critical": ranges("--critical", critical or []), "nearest": nearest}

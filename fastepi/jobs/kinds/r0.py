@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...analysis.thresholds.reproduction.context import R0Context
 from ...analysis.thresholds.reproduction.questions import R0Keys, answer
 from ...analysis.thresholds.reproduction.result import ReproductionFindings
-from ...analysis.thresholds.reproduction.setting import R0Context
 from ...study.spec import StudySpec
 from .base import Kind, for_one_set_of_values
 

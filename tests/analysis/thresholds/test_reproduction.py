@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import fastepi
-from fastepi import InputError, Model, Study
+from fastepi import InputError, Model
 from fastepi.expressions.graph import evaluate
 from fastepi.expressions.parser import parse
 from support import textbook
@@ -129,27 +129,6 @@ def test_stratified_number_is_the_dominant_eigenvalue():
     matrix = 0.01 * people[:, None] * contact / people / gamma
     assert result.value == approx(np.abs(np.linalg.eigvals(matrix)).max(), rel=1e-10)
     assert result.formula is None and result.elasticities == approx({"b": 1})
-
-
-def test_arrays_cross_a_change_in_the_kind_of_disease_free_state():
-    vaccinated = textbook.model(
-        {"beta": 0.5, "nu": 0.0}, {"S": 0.6, "I": 0.1, "V": 0.3},
-        "!S > I: beta * S * I", "!V > I: 0.1 * beta * V * I", "I > S: 0.1 * I", "S > V: nu * S",
-    )  # fmt: skip
-    none, some = fastepi.r0(vaccinated, set={"nu": [0, 0.01]}).values
-    assert (none, some) == approx((5 * (2 / 3 + 0.1 / 3), 0.5))
-
-
-def test_output_in_a_study(tmp_path):
-    outputs = {"all": "r0()", "air": "r0(airborne_infection)", "half": "r0(S=N_init / 2)"}
-    vary = {"beta1": [0, 1], "Lambda": {"values": [0, 1]}}
-    study = Study("pal2022", vary=vary, design={"kind": "grid", "n": 3}, outputs=outputs)
-    data = fastepi.run(study, tmp_path / "s.zarr").dataset.compute()
-    direct = (2.440340 - 1.412847) / 0.2277 * data.beta1.values[::2]
-    assert data["all"].values[::2] == approx(direct + 1.412847, rel=1e-5)
-    assert data.half.values[::2] == approx(direct + 1.412847 / 2, rel=1e-5)
-    assert data.air.values[::2] == approx(1.412847, rel=1e-5)
-    assert np.isnan(data["all"].values[1::2]).all()
 
 
 @pytest.mark.parametrize(

@@ -3,202 +3,238 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....common.arrays import Array
 from ....steady.field import COMPILED_UNKNOWNS
-from ....steady.search import Search, signs
-from .family import Family, Lost, Node
-from .normal_forms import Crossing, NormalForms
-from .tracing import TracedBranch, distance, root, trace
+from ....steady.search import EquilibriumSearch, are_zero
+from .family import Family, Node, StepRejected
+from .normal_forms import Hopf, NormalForms, Transcritical
+from .tracing import PointKind, Stop, TracedBranch, distance, root, trace
 
 _MOST_BRANCHES = 60
+# Values of the parameter: for the disease-free branch; and for seeds, with as many starts at each.
+_GRID, _GRID_IF_LARGE = 161, 21
+_SEEDS, _SEEDS_IF_LARGE = 24, 2
+_OFFSET, _INSET = 0.381966, 1.3e-4  # of a step and of the range: seeds avoid round numbers
+_WIDE = 30  # a range whose ends are this factor apart gets even ratios too
+_LEAST_SHARE = 1e-4  # of its high end, where those begin if the range reaches 0
+_SAME_STATE = 1e-6  # relative
+_JUMP = 1e-7  # an eigenvalue that keeps this share of its size at its root has jumped across 0
+# In units of `Family.scale`.
+_SAME_POINT, _ON_BRANCH, _DEPARTURE = 1e-4, 6e-3, 2e-3
 
 
-@dataclass
+@dataclass(frozen=True)
 class SpecialPoint:
-    kind: str
-    place: Array
-    details: dict[str, float | str] = field(default_factory=dict)
+    kind: PointKind
+    point: Array
+    normal_form: Transcritical | Hopf | None
 
 
 class Diagram:
-    def __init__(self, search: Search, bounds: tuple[float, float]) -> None:
+    def __init__(self, search: EquilibriumSearch, bounds: tuple[float, float]) -> None:
         self.search, self.family = search, Family(search, bounds)
         self._forms, self._small = NormalForms(self.family), len(search.states) < COMPILED_UNKNOWNS
-        self.paths: list[TracedBranch] = []
-        self.events: list[SpecialPoint] = []
+        self.branches: list[TracedBranch] = []
+        self.special_points: list[SpecialPoint] = []
         self.unfinished: list[float] = []  # values at which a branch or a search was lost
-        self._departures: list[tuple[Array, Crossing]] = []
+        self._departures: list[tuple[Array, Transcritical]] = []
         seeds = self._seeds()
         self._disease_free()
-        for place, crossing in self._departures:
-            self._widen_typical(place, crossing)
-        while (self._departures or seeds) and len(self.paths) < _MOST_BRANCHES:
+        for point, crossing in self._departures:
+            self._widen_typical(point, crossing)
+        while (self._departures or seeds) and len(self.branches) < _MOST_BRANCHES:
             if self._departures:
                 self._depart(*self._departures.pop(0))
-            elif not self._is_traced(seed := seeds.pop(0)):
-                self._follow(seed)
+            else:
+                self._follow(seeds.pop(0))
         self.is_cut_short = bool(self._departures or seeds)
-        self.events.sort(key=lambda event: event.place[-1])
+        self.special_points.sort(key=lambda special: special.point[-1])
 
     def _grid(self, count: int, inside: bool = False) -> Array:
         """Even steps, and over a wide range even ratios too. `inside` avoids round numbers."""
         low, high = self.family.bounds
-        shares = (np.arange(count) + 0.381966) / count if inside else np.linspace(0, 1, count)
+        shares = (np.arange(count) + _OFFSET) / count if inside else np.linspace(0, 1, count)
         grid = low + shares * (high - low)
         if inside:
-            grid = np.append(grid, [low + 1.3e-4 * (high - low), high - 1.3e-4 * (high - low)])
-        if (least := low if low > 0 else 1e-4 * high) > 0 and high > 30 * least:
+            grid = np.append(grid, [low + _INSET * (high - low), high - _INSET * (high - low)])
+        least = low if low > 0 else _LEAST_SHARE * high
+        if least > 0 and high > _WIDE * least:
             grid = np.append(grid, least * (high / least) ** shares[1:-1])
         return np.unique(grid)
 
     def _seeds(self) -> list[Array]:
         """Equilibria at values all along the range, those with most empty states first."""
-        search, rows = self.search, self._grid(24 if self._small else 2, inside=True)[:, None]
-        found = search(rows, starts=24 if self._small else 2)
+        search, count = self.search, _SEEDS if self._small else _SEEDS_IF_LARGE
+        rows = self._grid(count, inside=True)[:, None]
+        found = search(rows, starts=count)
         self.unfinished += rows[~found.complete & found.exists.any(1), 0].tolist()
         self.family.typical = np.abs(found.points[found.exists]).max(0, initial=0.0)
         healthy, _ = search.disease_free(rows)
-        is_main = np.isclose(found.points, healthy[:, None], rtol=1e-6, atol=0).all(2)
+        is_main = np.isclose(found.points, healthy[:, None], rtol=_SAME_STATE, atol=0).all(2)
         member, index = np.nonzero(found.exists & ~is_main)
         seeds = np.hstack([found.points[member, index], rows[member]])
         return sorted(seeds, key=np.count_nonzero)
 
     def _at_rest(self, values: Array) -> tuple[Array, Array]:
-        """Disease-free places and their Jacobians; NaN where there is none."""
+        """Disease-free points and their Jacobians; NaN where there is none."""
         rows = values[:, None]
         points, exists = self.search.disease_free(rows)
         points[~exists] = np.nan
         return np.hstack([points, rows]), self.search.system.field(points, rows)[1]
 
+    def _leading(self, jacobian: Array, strain: list[int] | None) -> complex:
+        """The leading eigenvalue of one strain, or with None that of the uninfected states."""
+        search, system = self.search, self.search.system
+        if strain:
+            block = jacobian[np.ix_(strain, strain)]
+        else:
+            healthy = np.flatnonzero(~search.infected[system.free])
+            block = system.reduced(jacobian)[np.ix_(healthy, healthy)]
+        if not block.size or not np.isfinite(block).all():
+            return complex(math.nan)
+        values = np.linalg.eigvals(block).astype(complex)
+        if not strain:
+            values = values[~are_zero(values)]
+        return complex(values[values.real.argmax()]) if values.size else complex(-1)
+
+    def _threshold(
+        self, strain: list[int] | None, low: float, high: float
+    ) -> tuple[float, complex]:
+        """The value at which `_leading` crosses the imaginary axis, and that eigenvalue."""
+
+        def leading(value: float) -> complex:
+            return self._leading(self._at_rest(np.array([value]))[1][0], strain)
+
+        value = root(lambda x: leading(x).real, low, high)
+        return value, leading(value)
+
     def _disease_free(self) -> None:
         """Solved at each value, since it may be one of a continuum, which has no tangent."""
-        search, system = self.search, self.search.system
-        grid = self._grid(161 if self._small else 21)
-        places, slopes = self._at_rest(grid)
-        exists = np.asarray(np.isfinite(slopes).all((1, 2)) & np.isfinite(places).all(1))
-        healthy = [k for k, i in enumerate(system.free) if not search.infected[i]]
-
-        def leading(jacobian: Array, block: list[int] | None) -> complex:
-            """Of one strain, or of the uninfected states."""
-            whole = jacobian if block else system.reduced(jacobian)
-            part = whole[np.ix_(block or healthy, block or healthy)]
-            if not part.size or not np.isfinite(part).all():
-                return complex(math.nan)
-            values = np.linalg.eigvals(part).astype(complex)
-            values = values if block else values[signs(np.abs(values) + 0j) != 0]
-            return complex(values[values.real.argmax()]) if values.size else complex(-1)
-
-        blocks = [*search.strains, None]
-        rates = np.array([[leading(s, block).real for block in blocks] for s in slopes])
+        grid = self._grid(_GRID if self._small else _GRID_IF_LARGE)
+        points, jacobians = self._at_rest(grid)
+        exists = np.asarray(np.isfinite(jacobians).all((1, 2)) & np.isfinite(points).all(1))
+        blocks = [*self.search.strains, None]
+        rates = np.array([[self._leading(j, block).real for block in blocks] for j in jacobians])
         rates[~exists] = np.nan
-        path = TracedBranch()
-        for i, place in enumerate(places):
-            if exists[i]:
-                path.add(place, int((rates[i] > 0).sum()))
-            if i + 1 == len(grid) or not exists[i] or not exists[i + 1]:
-                self.paths += [path] if len(path.places) > 1 else []
-                path = TracedBranch()
-                continue
-            found = []
-            for k in np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)).tolist():
-
-                def lead(x: float, k: int = k) -> complex:
-                    return leading(self._at_rest(np.array([x]))[1][0], blocks[k])
-
-                value = root(lambda x: lead(x).real, grid[i], grid[i + 1])
-                found.append((value, lead(value), rates[i : i + 2, k]))
+        branch = TracedBranch()
+        for i in range(len(grid)):
             growing = int((rates[i] > 0).sum())
-            for value, eigenvalue, ends in sorted(found, key=lambda entry: entry[0]):
-                (place,), (jacobian,) = self._at_rest(np.array([value]))
-                path.add(place, growing)
-                path.add(place, growing := growing + (1 if ends[1] > 0 else -1))
-                jumps = not abs(eigenvalue.real) <= 1e-7 * np.abs(ends).max()
-                kind = "border" if jumps else "hopf" if eigenvalue.imag else "transcritical"
-                self._record(kind, place, jacobian, eigenvalue)
+            if exists[i]:
+                branch.add(points[i], growing)
+            if i + 1 == len(grid) or not exists[i] or not exists[i + 1]:
+                if len(branch.points) > 1:
+                    self.branches.append(branch)
+                branch = TracedBranch()
+                continue
+            changed = np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)).tolist()
+            thresholds = {k: self._threshold(blocks[k], grid[i], grid[i + 1]) for k in changed}
+            for k, (value, eigenvalue) in sorted(thresholds.items(), key=lambda item: item[1][0]):
+                (point,), (jacobian,) = self._at_rest(np.array([value]))
+                branch.add(point, growing)
+                growing += 1 if rates[i + 1, k] > 0 else -1
+                branch.add(point, growing)
+                if abs(eigenvalue.real) <= _JUMP * np.abs(rates[i : i + 2, k]).max():
+                    kind: PointKind = "hopf" if eigenvalue.imag else "transcritical"
+                else:
+                    kind = "border"
+                self._record(kind, point, jacobian, eigenvalue)
 
-    def _record(self, kind: str, place: Array, jacobian: Array | None, eigenvalue: complex) -> None:
-        if any(e.kind == kind and self._gap(e.place, place) < 1e-4 for e in self.events):
+    def _record(
+        self, kind: PointKind, point: Array, jacobian: Array | None = None, eigenvalue: complex = 0j
+    ) -> None:
+        known = (special.point for special in self.special_points if special.kind == kind)
+        if any(self._gap(other, point) < _SAME_POINT for other in known):
             return
-        event = SpecialPoint(kind, place)
+        normal_form: Transcritical | Hopf | None = None
         if kind == "hopf" and jacobian is not None:
-            frequency = abs(eigenvalue.imag)
-            lyapunov, criticality = self._forms.hopf(place, jacobian, frequency)
-            event.details = {"criticality": criticality, "period": 2 * math.pi / frequency}
-            event.details["lyapunov"] = lyapunov
-        elif kind == "transcritical" and (crossing := self._forms.crossing(place)):
-            event.details = {"direction": crossing.direction, "a": crossing.a, "b": crossing.b}
-            self._departures.append((place, crossing))
-        self.events.append(event)
+            normal_form = self._forms.hopf(point, jacobian, abs(eigenvalue.imag))
+        elif kind == "transcritical":
+            normal_form = self._forms.transcritical(point)
+            if normal_form:
+                self._departures.append((point, normal_form))
+        self.special_points.append(SpecialPoint(kind, point, normal_form))
 
     def _gap(self, a: Array, b: Array) -> float:
         return float(np.abs((a - b) / self.family.scale(a)).max())
 
-    def _is_traced(self, place: Array) -> bool:
-        for path in self.paths:
-            line = np.array(path.places)
-            same_face = ((line != 0).any(0) == (place != 0))[:-1] | self.search.system.signed
-            if same_face.all() and distance(self.family, place, line) < 6e-3:
+    def _is_traced(self, point: Array) -> bool:
+        for branch in self.branches:
+            line = np.array(branch.points)
+            same_face = ((line != 0).any(0) == (point != 0))[:-1] | self.search.system.signed
+            if same_face.all() and distance(self.family, point, line) < _ON_BRANCH:
                 return True
         return False
 
-    def _widen_typical(self, place: Array, crossing: Crossing) -> None:
+    def _widen_typical(self, point: Array, crossing: Transcritical) -> None:
         """Give a size to states that no seed holds: theirs when the others have changed wholly."""
-        held, typical = place[:-1] != 0, self.family.typical
-        pace = np.abs(crossing.w[held] / place[:-1][held]).max(initial=0.0)
+        held, typical = point[:-1] != 0, self.family.typical
+        pace = np.abs(crossing.w[held] / point[:-1][held]).max(initial=0.0)
         if pace > 0:
             self.family.typical = np.where(typical > 0, typical, np.abs(crossing.w) / pace)
 
-    def _depart(self, place: Array, crossing: Crossing) -> None:
-        """Switch to the branch that leaves a transcritical point."""
+    def _depart(self, point: Array, crossing: Transcritical) -> None:
+        """Switch to the branch that leaves a transcritical point.
+
+        On the centre manifold, dz/dt = a z**2 / 2 + b z dp, so that branch has dp = -a z / (2 b).
+        """
         family = self.family
-        self._widen_typical(place, crossing)
-        scale, w = family.scale(place), np.append(crossing.w, 0.0)
-        normal = np.where(place == 0, w / scale**2, 0.0)
+        self._widen_typical(point, crossing)
+        scale, w = family.scale(point), np.append(crossing.w, 0.0)
+        normal = np.where(point == 0, w / scale**2, 0.0)
         w[-1] = -crossing.a / (2 * crossing.b) if crossing.b else 0.0
-        guess = place + 2e-3 * w / np.abs(w / scale).max()
+        guess = point + _DEPARTURE * w / np.abs(w / scale).max()
         try:
             moving = family.moving(guess)
             node = family.correct(guess, normal, family.sides(guess), moving)
-        except Lost:
-            self.unfinished.append(place[-1])
+        except StepRejected:
+            self.unfinished.append(point[-1])
             return
         low, high = family.bounds
-        if low <= node.place[-1] <= high and not self._is_traced(node.place):
-            path = trace(family, node, moving)
-            self._keep(path)
-            path.places.insert(0, place)
-            path.stable.insert(0, path.stable[0])
-            self.paths.append(path)
+        if low <= node.point[-1] <= high and not self._is_traced(node.point):
+            branch = trace(family, node, moving)
+            self._inspect(branch)
+            branch.points.insert(0, point)
+            branch.stable.insert(0, branch.stable[0])
+            self.branches.append(branch)
 
     def _follow(self, seed: Array) -> None:
-        """Both ways from a seed."""
+        """Both ways from a seed, unless it lies on a known branch."""
+        if self._is_traced(seed):
+            return
         family = self.family
         moving, sides, forwards = family.moving(seed), family.sides(seed), np.eye(len(seed))[-1]
         try:
             ways: list[Node] = [family.correct(seed, s * forwards, sides, moving) for s in (1, -1)]
-        except Lost:
+        except StepRejected:
             self.unfinished.append(seed[-1])
             return
-        path = trace(family, ways[0], moving)
-        self._keep(path)
-        if path.ending != "loop":
+        branch = trace(family, ways[0], moving)
+        self._inspect(branch)
+        if branch.ending is not Stop.LOOP:
             back = trace(family, ways[1], moving)
-            self._keep(back)
-            path.places[:0], path.stable[:0] = back.places[:0:-1], back.stable[:0:-1]
-        self.paths.append(path)
+            self._inspect(back)
+            # Both ways begin with the seed, which is kept once.
+            branch.points = [*reversed(back.points[1:]), *branch.points]
+            branch.stable = [*reversed(back.stable[1:]), *branch.stable]
+        self.branches.append(branch)
 
-    def _keep(self, path: TracedBranch) -> None:
-        family, end = self.family, path.places[-1]
-        for kind, node, eigenvalue in path.events:
-            self._record(kind, node.place, node.slopes[: family.size, :-1], eigenvalue)
+    def _inspect(self, branch: TracedBranch) -> None:
+        """Record the special points along a branch, and how it ended."""
+        family, end = self.family, branch.points[-1]
+        for kind, node, eigenvalue in branch.detections:
+            self._record(kind, node.point, node.slopes[: family.size, :-1], eigenvalue)
         margin = min(abs(end[-1] - edge) for edge in family.bounds) / family.scale(end)[-1]
-        if margin < 1e-4:
+        if margin < _SAME_POINT:
             return
-        if path.ending == "lost":
+        if branch.ending is Stop.LOST:
             self.unfinished.append(end[-1])
-        elif path.ending == "empty" and not family.moving(end).all() and self._forms.crossing(end):
-            self._record("transcritical", end, None, 0j)
+        elif (
+            branch.ending is Stop.EMPTY
+            and not family.moving(end).all()
+            and self._forms.transcritical(end)
+        ):
+            self._record("transcritical", end)

@@ -7,21 +7,34 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....common.arrays import Array
 from ....expressions.derivatives import directional
 from ....expressions.graph import Expr, evaluate, sym
 from .family import Family
 
+_ROUNDING = 1e-13  # of a null vector's largest entry
+_CANCELLED = 1e-9  # of the terms of a sum: a smaller result is 0
+# An eigenvalue of 0 is simple if the next is this share of the largest, and this many times it.
+_LEAST_SECOND, _LEAST_GAP = 1e-12, 100
+
 
 @dataclass(frozen=True)
-class Crossing:
+class Transcritical:
     """Castillo-Chavez and Song's a and b, with v and w equal to 1 at the first invading state."""
 
     a: float
     b: float
     direction: str  # "forward", "backward", or "degenerate" if a is 0
     w: Array  # along the branch that leaves
+
+
+@dataclass(frozen=True)
+class Hopf:
+    lyapunov: float  # the first Lyapunov coefficient
+    criticality: str  # "subcritical" if that is positive, "supercritical", or "degenerate" if 0
+    period: float
 
 
 class NormalForms:
@@ -39,27 +52,33 @@ class NormalForms:
     def _third(self) -> list[Expr]:
         return self._along(self._second, 2)
 
-    def _form(self, place: Array, *directions: Any) -> Any:
+    def _form(self, point: Array, *directions: NDArray[Any]) -> NDArray[Any]:
         """The second or third derivative along directions, which may leave out the parameter."""
         names = self._family.names
-        values = self._family.search.inputs.values | dict(zip(names, place, strict=True))
+        values = self._family.search.inputs.values | dict(zip(names, point, strict=True))
         for order, direction in enumerate(directions):
             values |= zip((f"#{order}:{name}" for name in names), [*direction, 0.0], strict=False)
         return np.array(evaluate(self._second if len(directions) == 2 else self._third, values))
 
-    def crossing(self, place: Array) -> Crossing | None:
-        """None unless exactly one eigenvalue is 0, and it leads to admissible states."""
+    def transcritical(self, point: Array) -> Transcritical | None:
+        """None unless exactly one eigenvalue is 0, and it leads to admissible states.
+
+        With v and w the left and right null vectors, and B the second derivative of the rates,
+        a = v . B(w, w) and b = v . B(w, d). Here d is the tangent of the branch that is crossed,
+        since the disease-free state may move with the parameter.
+        """
         family = self._family
-        slopes = family.evaluate(place, family.sides(place))[1][: family.size]
+        slopes = family.evaluate(point, family.sides(point))[1][: family.size]
         values, right = np.linalg.eig(slopes[:, :-1])
         sizes = np.sort(np.abs(values))
-        if len(sizes) > 1 and sizes[1] <= max(1e-12 * sizes[-1], 100 * sizes[0]):
+        if len(sizes) > 1 and sizes[1] <= max(_LEAST_SECOND * sizes[-1], _LEAST_GAP * sizes[0]):
             return None
-        mirrored, left = np.linalg.eig(slopes[:, :-1].T)
-        w, v = right[:, np.abs(values).argmin()].real, left[:, np.abs(mirrored).argmin()].real
-        held = family.moving(place)[:-1]
-        w[np.abs(w) < 1e-13 * np.abs(w).max()] = 0.0
-        invading = np.flatnonzero(~held & (np.abs(v * w) > 1e-9 * abs(v @ w)))
+        left_values, left = np.linalg.eig(slopes[:, :-1].T)
+        w = right[:, np.abs(values).argmin()].real
+        v = left[:, np.abs(left_values).argmin()].real
+        held = family.moving(point)[:-1]
+        w[np.abs(w) < _ROUNDING * np.abs(w).max()] = 0.0
+        invading = np.flatnonzero(~held & (np.abs(v * w) > _CANCELLED * abs(v @ w)))
         if not invading.size:
             return None
         w, v = w / w[invading[0]], v / v[invading[0]]
@@ -67,24 +86,31 @@ class NormalForms:
             return None
         drift = np.append(np.zeros(family.size), 1.0)
         drift[:-1][held] = -np.linalg.solve(slopes[:, :-1][np.ix_(held, held)], slopes[held, -1])
-        a, b = float(v @ self._form(place, w, w)), float(v @ self._form(place, w, drift))
+        a, b = float(v @ self._form(point, w, w)), float(v @ self._form(point, w, drift))
         parts = (w * (w > 0), w * (w < 0))
-        size = sum(np.abs(v * self._form(place, x, y)).sum() for x in parts for y in parts)
-        direction = "degenerate" if abs(a) <= 1e-9 * size else "forward" if a < 0 else "backward"
-        return Crossing(a, b, direction, w)
+        size = sum(np.abs(v * self._form(point, x, y)).sum() for x in parts for y in parts)
+        if abs(a) <= _CANCELLED * size:
+            return Transcritical(a, b, "degenerate", w)
+        return Transcritical(a, b, "forward" if a < 0 else "backward", w)
 
-    def hopf(self, place: Array, jacobian: Array, frequency: float) -> tuple[float, str]:
-        """The first Lyapunov coefficient, as in Kuznetsov's book, and what its sign means."""
+    def hopf(self, point: Array, jacobian: Array, frequency: float) -> Hopf:
+        """The first Lyapunov coefficient, as in Kuznetsov's Elements of Applied Bifurcation Theory.
+
+        For the Jacobian A and the frequency w, let A q = i w q, p A = i w p and p . q = 1. With B
+        and C the second and third derivatives of the rates, and q* the conjugate, it is
+
+            Re p . [C(q, q, q*) - 2 B(q, A^-1 B(q, q*)) + B(q*, (2 i w - A)^-1 B(q, q))] / (2 w)
+        """
         system = self._family.search.system
         matrix = system.reduced(jacobian)
 
-        def form(*directions: Any) -> Any:
-            return self._form(place, *(system.basis @ d for d in directions))[system.free]
+        def form(*directions: NDArray[Any]) -> NDArray[Any]:
+            return self._form(point, *(system.basis @ d for d in directions))[system.free]
 
         values, right = np.linalg.eig(matrix)
-        mirrored, left = np.linalg.eig(matrix.T)
+        left_values, left = np.linalg.eig(matrix.T)
         q = right[:, np.abs(values - 1j * frequency).argmin()]
-        p = left[:, np.abs(mirrored - 1j * frequency).argmin()]
+        p = left[:, np.abs(left_values - 1j * frequency).argmin()]
         doubled = 2j * frequency * np.eye(len(matrix)) - matrix
         terms = np.array(
             [
@@ -93,7 +119,8 @@ class NormalForms:
                 form(q.conj(), np.linalg.solve(doubled, form(q, q))),
             ]
         ) @ (p / (p @ q))
-        total = float(terms.sum().real)
-        if abs(total) <= 1e-9 * np.abs(terms).sum():
-            return 0.0, "degenerate"
-        return total / (2 * frequency), "subcritical" if total > 0 else "supercritical"
+        total, period = float(terms.sum().real), 2 * np.pi / frequency
+        if abs(total) <= _CANCELLED * np.abs(terms).sum():
+            return Hopf(0.0, "degenerate", period)
+        criticality = "subcritical" if total > 0 else "supercritical"
+        return Hopf(total / (2 * frequency), criticality, period)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import BeforeValidator
 
@@ -12,9 +12,6 @@ from ....model.core import ModelCore
 from ..keys import AtOneTime, Names
 from .result import BifurcationFindings
 
-if TYPE_CHECKING:
-    pass
-
 
 class BifurcateKeys(AtOneTime):
     vary: Annotated[
@@ -23,9 +20,9 @@ class BifurcateKeys(AtOneTime):
     show: Names = []
 
 
-def diagram(model: ModelCore, keys: BifurcateKeys, place: str) -> BifurcationFindings:
-    """`place` goes before a key's name in a message."""
-    with located(f"{place}vary"):
+def diagram(model: ModelCore, keys: BifurcateKeys, prefix: str) -> BifurcationFindings:
+    """`prefix` goes before a key's name in a message."""
+    with located(f"{prefix}vary"):
         if len(keys.vary) != 1:
             raise InputError(
                 "vary exactly one parameter; for two, run a grid with stable_equilibria() as output"
@@ -33,6 +30,7 @@ def diagram(model: ModelCore, keys: BifurcateKeys, place: str) -> BifurcationFin
         ((written, bounds),) = keys.vary.items()
         name = normal_name(written)
         model = model.varying([name])
-        if not (bounds := bounds or model.ranges.get(name)):
+        bounds = bounds or model.ranges.get(name)
+        if not bounds:
             raise InputError(f"{name!r} has no declared range, so give its low and high ends")
-    return BifurcationFindings(model, name, bounds, keys.time, keys.show, f"{place}show")
+    return BifurcationFindings(model, name, bounds, keys.time, keys.show, f"{prefix}show")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +17,16 @@ from ....expressions.parser import parse
 from ....model.core import ModelCore
 from ....steady.arguments import at_equilibrium
 from ....steady.field import Inputs
-from ....steady.search import Search
+from ....steady.search import EquilibriumSearch
 from ...findings import Findings, jsonable
 from ..equilibria import search_notes
-from .diagram import Diagram
+from .diagram import Diagram, SpecialPoint
+from .normal_forms import Hopf, Transcritical
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_NAMED = 5  # states in a label, or values in a note
 
 
 @dataclass(frozen=True)
@@ -69,31 +71,26 @@ class BifurcationFindings(Findings):
         show_place: str,
     ) -> None:
         self.parameter, self.bounds = name, bounds
-        self._search = search = Search(Inputs(model, [name]), const(time))
+        self._search = search = EquilibriumSearch(Inputs(model, [name]), const(time))
         with located(show_place):
             self.shown = {text: at_equilibrium(search, parse(text)) for text in show}
         if not show:
-            infected = search.generation.infected if search.generation else search.states[:1]
-            label = " + ".join(infected) if len(infected) <= 5 else "all infected states"
+            infected = search.ngm.infected if search.ngm else search.states[:1]
+            label = " + ".join(infected) if len(infected) <= _MOST_NAMED else "all infected states"
             self.shown = {label: total(map(sym, infected))}
         diagram = Diagram(search, bounds)
-        self.points = []
-        for event in diagram.events:
-            state = dict(zip(search.states, event.place[:-1].tolist(), strict=True))
-            details: Any = event.details
-            number = float(self._r0(event.place[-1:])[0])
-            self.points.append(Point(event.kind, float(event.place[-1]), number, state, **details))
+        self.points = [self._described(special) for special in diagram.special_points]
         self.branches = []
-        for path in diagram.paths:
-            *columns, values = np.array(path.places).T
+        for traced in diagram.branches:
+            *columns, values = np.array(traced.points).T
             states = dict(zip(search.states, columns, strict=True))
-            self.branches.append(Branch(values, self._r0(values), np.array(path.stable), states))
+            self.branches.append(Branch(values, self._r0(values), np.array(traced.stable), states))
         notes = search_notes(search, time)
         if not self.branches:
             notes.append("no equilibrium was found in this range")
         if diagram.unfinished:
-            values_ = ", ".join(list(dict.fromkeys(f"{x:.6g}" for x in diagram.unfinished))[:5])
-            notes.append(f"a branch may be missing or cut short near {name} = {values_}")
+            near = list(dict.fromkeys(f"{x:.6g}" for x in diagram.unfinished))[:_MOST_NAMED]
+            notes.append(f"a branch may be missing or cut short near {name} = {', '.join(near)}")
         if diagram.is_cut_short:
             notes.append(f"only the first {len(self.branches)} branches were followed")
         if any(p.kind == "transcritical" and p.direction is None for p in self.points):
@@ -103,11 +100,25 @@ class BifurcationFindings(Findings):
             )
         self.notes = notes
 
+    def _described(self, special: SpecialPoint) -> Point:
+        *states, value = special.point.tolist()
+        state = dict(zip(self._search.states, states, strict=True))
+        point = Point(special.kind, value, float(self._r0(np.array([value]))[0]), state)
+        match special.normal_form:
+            case Transcritical(a, b, direction):
+                return replace(point, direction=direction, a=a, b=b)
+            case Hopf(lyapunov, criticality, period):
+                return replace(point, criticality=criticality, lyapunov=lyapunov, period=period)
+        return point
+
     def _r0(self, values: Array) -> Array:
-        number = self._search.number
+        number = self._search.r0
         return number(values[:, None]) if number else np.full(len(values), math.nan)
 
-    def height(self, expr: Expr, values: Any, states: dict[str, Any]) -> Array:
+    def height(
+        self, expr: Expr, values: Array | float, states: Mapping[str, Array | float]
+    ) -> Array:
+        """One of `shown`, along a branch or at a point."""
         return self._search.inputs.evaluate([expr], np.reshape(values, (-1, 1)), states)[:, 0]
 
     @cached_property
@@ -123,17 +134,18 @@ class BifurcationFindings(Findings):
             )
             for point in self.points
         ]  # fmt: skip
-        label = f"{label} " if label in ("kind", "value", "R0", "type", "period") else label
+        if label in ("kind", "value", "R0", "type", "period"):
+            label += " "  # to keep the columns' names apart
         return pd.DataFrame(rows, columns=["kind", "value", "R0", label, "type", "period"])
 
     def to_json(self) -> Any:
-        def entry(item: Any) -> dict[str, Any]:
-            fields = dataclasses.asdict(item).items()
+        def entry(item: Point | Branch) -> dict[str, Any]:
+            fields = asdict(item).items()
             return {
                 "R0" if key == "r0" else key: value for key, value in fields if value is not None
             }
 
-        points, branches = ([*map(entry, items)] for items in (self.points, self.branches))
+        points, branches = list(map(entry, self.points)), list(map(entry, self.branches))
         return jsonable({"parameter": self.parameter, "points": points, "branches": branches})
 
     def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:

@@ -1,30 +1,81 @@
-"""Pseudo-arclength continuation of one branch, through folds and around corners."""
+"""Pseudo-arclength continuation of one branch, through folds and around corners.
+
+A step of length h predicts point + h * tangent, and corrects that within the plane normal to the
+tangent. Lengths and distances are in units of `Family.scale`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ....common.arrays import Array, Mask
-from .family import Family, Lost, Node
+from ....steady.system import TINY
+from .family import Family, Node, StepRejected
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.08, 1e-9, 6000
-_LEAST_COSINE = 0.985
+_FIRST_STEP, _STEP_AFTER_CORNER = _LONGEST_STEP / 4, _LONGEST_STEP / 20
+_GROWTH, _SHRINKAGE = 1.6, 0.43
+# A step is kept if the tangent turns by under 10 degrees, and the prediction misses by little.
+_LEAST_COSINE, _MOST_MISS, _MISS_FLOOR = 0.985, 0.15, 1e-8
+_LONGEST_OVER_FOLD = 0.01
+_TOUCHING = 1e-6  # points this close are one
+_PAST_CORNER = 1e-7
+_NEARLY_EMPTY = 1e-6  # of a state's typical size
+_EMPTIED_TOO = 1e-2  # a state that falls to this share of itself as another empties is empty too
+_COMPLEX = 1e-9  # an imaginary part above this share of the largest eigenvalue makes a pair
+_SHORTEST_LOOP, _LOOP_GAP = 20, 3e-3  # in steps; and how near its start a loop must pass
+_UNBOUNDED = 1e12  # times the largest typical size
+
+PointKind = Literal["transcritical", "fold", "hopf", "border"]
+
+
+class Stop(Enum):
+    """What cuts a step short, or ends a branch."""
+
+    RANGE = auto()  # an end of the parameter's range
+    EMPTY = auto()  # a state reaches 0
+    CORNER = auto()  # a switch changes sides; this ends a branch only if the rates jump there
+    LOOP = auto()
+    LOST = auto()
+
+
+class _Reach(NamedTuple):
+    length: float
+    stop: Stop | None = None
+    which: int = 0  # the index of the state that empties, or of the switch
+
+
+class Detection(NamedTuple):
+    """A special point, before its normal form is known."""
+
+    kind: PointKind
+    node: Node
+    eigenvalue: complex = 0j
+
+
+class _AxisCrossing(NamedTuple):
+    length: float
+    detection: Detection
+    change: int  # in how many eigenvalues grow
 
 
 @dataclass
 class TracedBranch:
-    """A place where stability changes is listed twice, once for each side."""
+    """A point where stability changes is listed twice, once for each side."""
 
-    places: list[Array] = field(default_factory=list)
+    points: list[Array] = field(default_factory=list)
     stable: list[bool] = field(default_factory=list)
-    events: list[tuple[str, Node, complex]] = field(default_factory=list)  # with its eigenvalue
-    ending: str = "range"  # or "empty", "jump", "loop", "lost"
+    detections: list[Detection] = field(default_factory=list)
+    ending: Stop = Stop.RANGE
 
-    def add(self, place: Array, growing: int) -> None:
-        self.places.append(place)
+    def add(self, point: Array, growing: int) -> None:
+        self.points.append(point)
         self.stable.append(growing == 0)
 
 
@@ -38,11 +89,11 @@ def root(function: Callable[[float], float], low: float, high: float) -> float:
     return float(brentq(function, low, high, xtol=1e-13 * (high - low), rtol=1e-14, disp=False))
 
 
-def distance(family: Family, place: Array, line: Array) -> float:
-    """From a place to a line of places, in its own scale."""
-    offsets = (line - place) / family.scale(place)
+def distance(family: Family, point: Array, line: Array) -> float:
+    """From a point to a line of points, in its own scale."""
+    offsets = (line - point) / family.scale(point)
     starts, spans = offsets[:-1], np.diff(offsets, axis=0)
-    shares = (-(starts * spans).sum(1) / (spans**2).sum(1).clip(1e-300)).clip(0, 1)
+    shares = (-(starts * spans).sum(1) / (spans**2).sum(1).clip(TINY)).clip(0, 1)
     return float(np.abs(starts + shares[:, None] * spans).max(1).min(initial=np.inf))
 
 
@@ -51,122 +102,139 @@ class _Step:
 
     def __init__(self, family: Family, start: Node, moving: Mask) -> None:
         self.family, self.start, self.moving = family, start, moving
-        self.scale, self._nodes = family.scale(start.place), {0.0: start}
+        self.scale, self._nodes = family.scale(start.point), {0.0: start}
 
     def at(self, length: float) -> Node:
         if length not in self._nodes:
             start = self.start
-            guess, normal = start.place + length * start.tangent, start.tangent / self.scale**2
+            guess, normal = start.point + length * start.tangent, start.tangent / self.scale**2
             self._nodes[length] = self.family.correct(guess, normal, start.sides, self.moving)
         return self._nodes[length]
 
     def is_gentle(self, length: float) -> bool:
         old, new = self.start.tangent / self.scale, self.at(length).tangent / self.scale
-        miss = (self.at(length).place - self.start.place) / self.scale - length * old
+        miss = (self.at(length).point - self.start.point) / self.scale - length * old
         turn = old @ new / np.sqrt((old @ old) * (new @ new))
-        return bool(turn > _LEAST_COSINE and np.abs(miss).max() < 0.15 * length + 1e-8)
+        return bool(turn > _LEAST_COSINE and np.abs(miss).max() < _MOST_MISS * length + _MISS_FLOOR)
 
-    def _zero(self, function: Callable[[Node], float], low: float, high: float) -> float:
-        return root(lambda length: float(function(self.at(length))), low, high)
+    def _zero(self, function: Callable[[Node], float], length: float) -> float:
+        return root(lambda along: float(function(self.at(along))), 0.0, length)
 
-    def first_stop(self, length: float) -> tuple[float, str, int]:
-        """How far the step can go, what stops it, and the index of that guard or state."""
-        end, stops = self.at(length), [(length, "", 0)]
-        negative = (end.place[:-1] < 0) & ~self.family.search.system.signed
+    def reach(self, length: float) -> _Reach:
+        """How much of `length` the step can go, and what stops it."""
+        end, reach = self.at(length), _Reach(length)
+        negative = (end.point[:-1] < 0) & ~self.family.search.system.signed
         if negative.any():
-            old, new = self.start.place[:-1], end.place[:-1]
+            old, new = self.start.point[:-1], end.point[:-1]
             i = min(np.flatnonzero(negative).tolist(), key=lambda i: old[i] / (old[i] - new[i]))
             # Stop just short: at 0 another branch crosses, and the corrector is singular.
-            small = min(1e-6 * self.family.typical[i], old[i] / 2)
-            length = self._zero(lambda node: node.place[i] - small, 0.0, length)
-            end, stops = self.at(length), [(length, "empty", i)]
+            small = min(_NEARLY_EMPTY * self.family.typical[i], old[i] / 2)
+            length = self._zero(lambda node: node.point[i] - small, length)
+            end, reach = self.at(length), _Reach(length, Stop.EMPTY, i)
+        reaches = [reach]
         for i in np.flatnonzero((end.guards > 0) != (end.sides > 0)).tolist():
-            if self.start.guards[i] * end.guards[i] >= 0 and length > 1e-6:
-                raise Lost  # it left this very corner and came back, so look closer
-            stops.append((self._zero(lambda node, i=i: node.guards[i], 0.0, length), "corner", i))  # type: ignore[misc]
+            if self.start.guards[i] * end.guards[i] >= 0 and length > _TOUCHING:
+                raise StepRejected  # it left this very corner and came back, so look closer
+            reaches.append(_Reach(self._zero(partial(_guard, i), length), Stop.CORNER, i))
         low, high = self.family.bounds
-        if not low <= end.place[-1] <= high:
-            edge = low if end.place[-1] < low else high
-            stops.append((self._zero(lambda node: node.place[-1] - edge, 0.0, length), "range", 0))
-        return min(stops, key=lambda stop: (stop[0], not stop[1]))
+        if not low <= end.point[-1] <= high:
+            edge = low if end.point[-1] < low else high
+            to_edge = self._zero(lambda node: node.point[-1] - edge, length)
+            reaches.append(_Reach(to_edge, Stop.RANGE))
+        return min(reaches, key=lambda each: (each.length, each.stop is None))
 
-    def crossings(self, length: float) -> list[tuple[float, str, complex, int]]:
-        """Where eigenvalues cross the imaginary axis, with the change in how many grow."""
+    def crossings(self, length: float) -> list[_AxisCrossing]:
+        """Where eigenvalues cross the imaginary axis."""
         before, after = self.start.growing, self.at(length).growing
         found, rank = [], min(before, after)
         turns = self.start.tangent[-1] * self.at(length).tangent[-1] < 0
         while rank < max(before, after):
-            where = self._zero(lambda node, k=rank: node.eigenvalues[k].real, 0.0, length)  # type: ignore[misc]
-            values = self.at(where).eigenvalues
-            pair = abs(values[rank].imag) > 1e-9 * np.abs(values).max()
-            kind = "hopf" if pair else "fold" if turns else "transcritical"
-            found.append((where, kind, values[rank], (1 + pair) * (1 if after > before else -1)))
-            rank += 1 + pair
-        if turns and before % 2 != after % 2 and abs(after - before) == 1 and length > 0.01:
+            along = self._zero(partial(_real_part, rank), length)
+            node = self.at(along)
+            value = node.eigenvalues[rank]
+            is_pair = abs(value.imag) > _COMPLEX * np.abs(node.eigenvalues).max()
+            kind: PointKind = "hopf" if is_pair else "fold" if turns else "transcritical"
+            count = 2 if is_pair else 1
+            change = count if after > before else -count
+            found.append(_AxisCrossing(along, Detection(kind, node, value), change))
+            rank += count
+        if turns and abs(after - before) == 1 and length > _LONGEST_OVER_FOLD:
             # A fold can hide a Hopf point that undoes its change, so pass it in short steps.
-            raise Lost
-        return sorted(found, key=lambda crossing: crossing[0])
+            raise StepRejected
+        return sorted(found, key=lambda crossing: crossing.length)
+
+
+def _guard(index: int, node: Node) -> float:
+    return float(node.guards[index])
+
+
+def _real_part(rank: int, node: Node) -> float:
+    return float(node.eigenvalues[rank].real)
 
 
 def trace(family: Family, node: Node, moving: Mask) -> TracedBranch:
     """Follow the tangent of `node` until the branch ends."""
-    path, length, first = TracedBranch(), _LONGEST_STEP / 4, node.place
-    path.add(node.place, node.growing)
+    branch, length, first = TracedBranch(), _FIRST_STEP, node.point
+    branch.add(node.point, node.growing)
     for count in range(_MOST_STEPS):
         step = _Step(family, node, moving)
         try:
             if not step.is_gentle(length):
-                raise Lost
-            taken, stop, index = step.first_stop(length)
+                raise StepRejected
+            taken, stop, index = step.reach(length)
             crossings = step.crossings(taken)
-        except Lost:
-            length *= 0.43
+        except StepRejected:
+            length *= _SHRINKAGE
             if length < _SHORTEST_STEP:
                 break
             continue
         growing = node.growing
-        for where, kind, value, change in crossings:
-            path.events.append((kind, step.at(where), value))
-            path.add(step.at(where).place, growing)
-            path.add(step.at(where).place, growing := growing + change)
+        for _, detection, change in crossings:
+            branch.detections.append(detection)
+            branch.add(detection.node.point, growing)
+            growing += change
+            branch.add(detection.node.point, growing)
         previous, node = node, step.at(taken)
-        path.add(node.place, node.growing)
-        length = min(1.6 * length, _LONGEST_STEP)
-        if stop == "empty":
-            place = node.place - node.tangent * node.place[index] / node.tangent[index]
-            place[:-1][np.abs(place[:-1]) < 1e-2 * np.abs(node.place[:-1])] = 0.0
-            path.add(place, node.growing)
-        elif stop == "corner":
-            path.events.append(("border", node, 0j))
+        branch.add(node.point, node.growing)
+        length = min(_GROWTH * length, _LONGEST_STEP)
+        may_loop = min(count, len(branch.points)) > _SHORTEST_LOOP
+        if stop is Stop.EMPTY:
+            point = node.point - node.tangent * node.point[index] / node.tangent[index]
+            point[:-1][np.abs(point[:-1]) < _EMPTIED_TOO * np.abs(node.point[:-1])] = 0.0
+            branch.add(point, node.growing)
+        elif stop is Stop.CORNER:
+            branch.detections.append(Detection("border", node))
             beyond = _round_corner(family, node, index, moving)
-            node, length, stop = beyond or node, _LONGEST_STEP / 20, "" if beyond else "jump"
-            path.add(node.place, node.growing)
-        elif count > 20 and len(path.places) > 20 and _passes(family, first, previous, node):
-            path.add(first, node.growing)
-            stop = "loop"
+            if beyond:
+                node, length, stop = beyond, _STEP_AFTER_CORNER, None
+            branch.add(node.point, node.growing)
+        elif may_loop and _passes(family, first, previous, node):
+            branch.add(first, node.growing)
+            stop = Stop.LOOP
         if stop:
-            path.ending = stop
-            return path
-        if np.abs(node.place[:-1]).max() > 1e12 * family.typical.max() > 0:
+            branch.ending = stop
+            return branch
+        if np.abs(node.point[:-1]).max() > _UNBOUNDED * family.typical.max() > 0:
             break
-    path.ending = "lost"
-    return path
+    branch.ending = Stop.LOST
+    return branch
 
 
-def _passes(family: Family, place: Array, a: Node, b: Node) -> bool:
-    ahead = a.tangent / family.scale(place) ** 2
-    between = (a.place - place) @ ahead < 0 <= (b.place - place) @ ahead
-    return bool(between and distance(family, place, np.array([a.place, b.place])) < 3e-3)
+def _passes(family: Family, point: Array, a: Node, b: Node) -> bool:
+    """Whether the step from `a` to `b` goes through `point`."""
+    ahead = a.tangent / family.scale(point) ** 2
+    between = (a.point - point) @ ahead < 0 <= (b.point - point) @ ahead
+    return bool(between and distance(family, point, np.array([a.point, b.point])) < _LOOP_GAP)
 
 
 def _round_corner(family: Family, node: Node, index: int, moving: Mask) -> Node | None:
-    """The same place under the formulas beyond a switch; None if the rates jump there."""
-    normal, scale = node.slopes[family.size + index], family.scale(node.place)
+    """The same point under the formulas beyond a switch; None if the rates jump there."""
+    normal, scale = node.slopes[family.size + index], family.scale(node.point)
     normal = normal if node.sides[index] == 0 else -normal
     across = normal * scale**2 / np.abs(normal * scale).max()
-    sides = family.sides(node.place + 1e-7 * across)
+    sides = family.sides(node.point + _PAST_CORNER * across)
     try:
-        beyond = family.correct(node.place, normal, sides, moving)
-    except Lost:
+        beyond = family.correct(node.point, normal, sides, moving)
+    except StepRejected:
         return None
-    return beyond if np.abs((beyond.place - node.place) / scale).max() < 1e-6 else None
+    return beyond if np.abs((beyond.point - node.point) / scale).max() < _TOUCHING else None

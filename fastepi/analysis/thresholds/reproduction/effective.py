@@ -6,79 +6,97 @@ population or on a queue for treatment. Rates per case give exactly 1 at any end
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ....common.arrays import Array
-from ....compiler.failures import EXPLANATIONS
-from ....compiler.integrator import Integrator
-from ....compiler.reducers import Reducers
 from ....compiler.solver import Solver
-from ....errors import FastepiError
 from ....expressions.graph import Expr, build, substitute, sym, walk
 from ....model.infection import Infection
-from ....outputs.in_memory import SIMULATION_RTOL
+from ....outputs.functions import call_of
+from ....outputs.in_memory import SIMULATION_RTOL, run_once
+from ....outputs.ode import OdeEvaluator
+from ....outputs.resolve import Labelled
 from ....steady.field import Inputs, VectorField
-from ....steady.next_generation import radius
+from ....steady.next_generation import spectral_radius
 
 _DAYS_AT_ONCE = 64
+_FEWEST_CASES = 1e-200  # with fewer, a rate per case is its slope
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A rate, with what one unit of it adds to F and to V in each infected state."""
+
+    rate: Expr
+    new: dict[str, float]
+    removal: dict[str, float]
+    source: str | None = None  # the infected state that a flow leaves, whose cases it is per
+    is_net: bool = False  # an equation's gains less its losses, which only slopes can tell apart
 
 
 def effective_numbers(infection: Infection, days: int) -> Array:
     model, infected = infection.model, infection.infected
     states = [*infected, *(state for state in model.states if state not in infected)]
-    reducers = Reducers()
-    series = [reducers.series(sym(state)) for state in states]
-    run = Integrator(model, reducers, days, Solver(rtol=SIMULATION_RTOL)).run(np.empty((1, 0)))
-    if run.status[0]:
-        raise FastepiError(f"{model.name} could not be integrated: {EXPLANATIONS[run.status[0]]}")
-    points = np.stack([run.results[s.value][0] for s in series], axis=1)
+    series = {state: Labelled(call_of("series", sym(state)), None) for state in states}
+    run = run_once(OdeEvaluator(model, series, days, Solver(rtol=SIMULATION_RTOL)), model.name)
+    points = np.stack([run.values[state][0] for state in states], axis=1)
 
-    rates, gains, losses, sources = _terms(infection)
+    terms = _terms(infection)
+    new = np.array([[term.new.get(state, 0.0) for term in terms] for state in infected])
+    removal = np.array([[term.removal.get(state, 0.0) for term in terms] for state in infected])
     held = {state: sym(f"#held:{state}") for state in infected}
+    rates = _hold_denominators(model.expand(*(term.rate for term in terms)), held)
     names = [*states, *(symbol.value for symbol in held.values()), "t"]
-    field = VectorField(_hold_denominators(rates, held), names, Inputs(model), len(infected))
-    size, numbers = len(infected), []
+    field = VectorField(rates, names, Inputs(model), len(infected))
+    numbers = []
     for first in range(0, days + 1, _DAYS_AT_ONCE):
         part = points[first : first + _DAYS_AT_ONCE]
-        cases, times = part[:, :size], np.arange(first, first + len(part))[:, None]
+        cases, times = part[:, : len(infected)], np.arange(first, first + len(part))[:, None]
         values, slopes = field(np.hstack([part, cases, times]), np.empty((len(part), 0)))
-        with np.errstate(all="ignore"):
-            linear = (slopes * cases[:, None]).sum(2)
-            whole = np.where((linear > 1e-200) & (sources != -2), values / linear, 1.0)
-            slopes *= whole[..., None]
-            for term in np.flatnonzero(sources >= 0):
-                count = cases[:, sources[term]]
-                own = np.eye(size)[sources[term]] * (values[:, term] / count)[:, None]
-                slopes[:, term] = np.where(count[:, None] > 1e-200, own, slopes[:, term])
-        numbers.append(radius(gains @ slopes, losses @ slopes))
+        per_case = _per_case(terms, infected, cases, values, slopes)
+        numbers.append(spectral_radius(new @ per_case, removal @ per_case))
     return np.concatenate(numbers)
 
 
-def _terms(infection: Infection) -> tuple[list[Expr], Array, Array, np.ndarray]:
-    """Rates; what each adds to F and to V; and whose they are: -1 for nobody's, -2 an equation."""
-    model, infected = infection.model, infection.infected
-    structure, place = model.structure, {state: i for i, state in enumerate(infected)}
-    terms: list[tuple[Expr, dict[str, float], dict[str, float], int]] = []
+def _per_case(
+    terms: list[_Term], infected: list[str], cases: Array, values: Array, slopes: Array
+) -> Array:
+    """Days x terms x infected states: each term's rate for one case in each state.
+
+    A flow out of an infected state is all due to that state. Any other rate is shared out in
+    proportion to its slopes, scaled so that the cases account for the whole of it.
+    """
+    is_net = np.array([term.is_net for term in terms])
+    with np.errstate(all="ignore"):
+        linear = (slopes * cases[:, None]).sum(2)
+        scale = np.where((linear > _FEWEST_CASES) & ~is_net, values / linear, 1.0)
+        per_case = slopes * scale[..., None]
+        for k, term in enumerate(terms):
+            if term.source is not None:
+                source = infected.index(term.source)
+                count = cases[:, source, None]
+                own = np.eye(len(infected))[source] * (values[:, k, None] / count)
+                per_case[:, k] = np.where(count > _FEWEST_CASES, own, per_case[:, k])
+    return per_case
+
+
+def _terms(infection: Infection) -> list[_Term]:
+    structure, infected = infection.model.structure, set(infection.infected)
+    terms = []
     for name, flow in structure.flows.items():
-        changes = {state: change for state, change in flow.changes.items() if state in place}
+        changes = {state: change for state, change in flow.changes.items() if state in infected}
         if changes:
             new = {state: c for state, c in changes.items() if flow.infection and c > 0}
-            lost = {state: -c for state, c in changes.items() if state not in new}
-            source = next((place[s] for s in flow.sources if s in place), -1)
-            terms.append((sym(name), new, lost, source))
-    for state in (state for state in infected if state in structure.equations):
-        terms += [(infection.new(state), {state: 1.0}, {}, -1)]
-        terms += [(infection.removal(state), {}, {state: 1.0}, -2)]
-    gains, losses = (
-        np.array([[term[k].get(state, 0.0) for term in terms] for state in infected])  # type: ignore[union-attr]
-        for k in (1, 2)
-    )
-    return (
-        model.expand(*(term[0] for term in terms)),
-        gains,
-        losses,
-        np.array([t[3] for t in terms]),
-    )
+            removal = {state: -c for state, c in changes.items() if state not in new}
+            source = next((state for state in flow.sources if state in infected), None)
+            terms.append(_Term(sym(name), new, removal, source))
+    for state in infection.infected:
+        if state in structure.equations:
+            terms.append(_Term(infection.new(state), {state: 1.0}, {}))
+            terms.append(_Term(infection.removal(state), {}, {state: 1.0}, is_net=True))
+    return terms
 
 
 def _hold_denominators(rates: list[Expr], held: dict[str, Expr]) -> list[Expr]:

@@ -15,7 +15,7 @@ import sympy
 
 from ....expressions.graph import Expr, const, evaluate, replace, walk
 from ....steady.closed_form import ClosedForm, closed_form
-from .setting import R0Context
+from .context import R0Context
 
 _MOST_NODES = 1500  # written out as a tree
 _MOST_CALLS = 4_000_000  # of Python functions, which stands in for a time limit of a few seconds
@@ -55,27 +55,27 @@ def _limited_effort() -> Iterator[None]:
         sys.settrace(previous)
 
 
-def formula(setting: R0Context, number: float) -> Formula | None:
+def formula(context: R0Context, number: float) -> Formula | None:
     """None if there is no closed form of a readable size.
 
     Parameters that are 0 stay in, unless that makes the formula twice as long.
     """
-    zeros = [name for name, value in setting.flat.parameters.items() if value == 0]
-    general = _derived(setting, number, zeros, {})
-    special = _derived(setting, number, [], dict.fromkeys(zeros, 0.0)) if zeros else None
+    zeros = [name for name, value in context.flat.parameters.items() if value == 0]
+    general = _derived(context, number, zeros, {})
+    special = _derived(context, number, [], dict.fromkeys(zeros, 0.0)) if zeros else None
     if general and (not special or len(general.text) < 2 * len(special.text)):
         return general
     return special
 
 
 def _derived(
-    setting: R0Context, number: float, varied: list[str], fixed: dict[str, float]
+    context: R0Context, number: float, varied: list[str], fixed: dict[str, float]
 ) -> Formula | None:
     """Kept only if it comes to `number`."""
-    generation = setting.generation(varied, setting.flat)
-    if (form := closed_form(generation, fixed)) is None:
+    ngm = context.next_generation(varied, context.flat)
+    if (form := closed_form(ngm, fixed)) is None:
         return None
-    values = dict(generation.inputs.values)
+    values = dict(ngm.inputs.values)
     values |= zip(form.state, evaluate(form.state.values(), values), strict=True)
     writer = _FormulaWriter(values)
     try:

@@ -13,8 +13,8 @@ from ....common.schema import Bounds
 from ....errors import InputError, located, warn
 from ....steady.reproduction_number import ReproductionNumber
 from ..keys import AtOneTime, Names
+from .context import R0Context
 from .result import ReproductionFindings
-from .setting import R0Context
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,31 +38,32 @@ class R0Keys(R0Arguments):
     effective: StrictBool | None = None  # by default, whenever there are days
 
 
-def numbers_over(setting: R0Context, arrays: Mapping[str, Array]) -> xr.DataArray:
+def numbers_over(context: R0Context, arrays: Mapping[str, Array]) -> xr.DataArray:
     """R0 alone, for each member of these columns of values."""
     import xarray as xr
 
-    number = ReproductionNumber(setting.generation(list(arrays)))
+    number = ReproductionNumber(context.next_generation(list(arrays)))
     values = number(np.stack(list(arrays.values()), axis=-1))
-    if missing := int(np.isnan(values).sum()):
+    missing = int(np.isnan(values).sum())
+    if missing:
         warn(f"R0 is undefined for {missing:,} of {len(values):,} members, which are NaN")
     coords = {name: ("member", array) for name, array in arrays.items() if name != "R0"}
     return xr.DataArray(values, coords, ["member"], "R0")
 
 
-def answer(setting: R0Context, keys: R0Keys, days: int | None, place: str) -> ReproductionFindings:
-    """R0 with all that `keys` ask for. `place` goes before a key's name in a message."""
-    with located(f"{place}at"):
-        _ = setting.stated(setting.model)
-    result = ReproductionFindings(setting)
-    with located(f"{place}critical"):
+def answer(context: R0Context, keys: R0Keys, days: int | None, prefix: str) -> ReproductionFindings:
+    """R0 with all that `keys` ask for. `prefix` goes before a key's name in a message."""
+    with located(f"{prefix}at"):
+        context.stated(context.model)  # only to check it
+    result = ReproductionFindings(context)
+    with located(f"{prefix}critical"):
         for name, bounds in keys.critical.items():
             result.add_critical(name, bounds)
     if keys.nearest:
-        with located(f"{place}nearest"):
+        with located(f"{prefix}nearest"):
             result.add_nearest(keys.nearest, keys.relative)
     if keys.effective and days is None:
-        raise InputError("the effective number needs the study's 'days'", f"{place}effective")
+        raise InputError("the effective number needs the study's 'days'", f"{prefix}effective")
     if days is not None and keys.effective is not False:
         result.effective_by_day = result.effective(days)
     return result

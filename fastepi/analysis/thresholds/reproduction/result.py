@@ -12,13 +12,13 @@ import numpy as np
 from .... import limits
 from ....common.schema import Bounds, Schema, validate
 from ....errors import InputError
-from ....expressions.graph import total
+from ....expressions.graph import Expr, total
 from ....steady.field import VectorField
 from ...findings import Findings, jsonable
 from ..keys import time_notes
+from .context import R0Context
 from .critical import critical_values, nearest_point
 from .elasticities import eigenvectors, elasticities
-from .setting import R0Context
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 _PRINTED_ROWS = 40
 _FORMULA_STATES = 40
+_LEAST_PART = 1e-15  # of R0; a smaller part is rounding
+_TIED_DECIMALS = 9  # elasticities that agree this far keep the model's order
 
 
 class _Range(Schema):
@@ -38,40 +40,35 @@ class ReproductionFindings(Findings):
 
     methods = ("R0 is the spectral radius of the next-generation matrix, from exact derivatives.",)
 
-    def __init__(self, setting: R0Context) -> None:
-        self.setting = setting
-        self._generation = generation = setting.generation()
-        generation.require_defined()
-        row = generation.inputs.own_row
-        self._point = generation.state(row)
-        self._new, self._removal = (m[0] for m in generation.matrices(self._point, row)[:2])
-        self.value = float(generation(row)[0])
-        self.infected = list(generation.infected)
-        state = dict(zip(generation.states, self._point[0].tolist(), strict=True))
-        self.state = {name: state[name] for name in setting.model.states}
+    def __init__(self, context: R0Context) -> None:
+        self.context = context
+        self._ngm = ngm = context.next_generation()
+        ngm.require_defined()
+        row = ngm.inputs.own_row
+        self._point = ngm.state(row)
+        self._new, self._removal = (m[0] for m in ngm.matrices(self._point, row)[:2])
+        self.value = float(ngm(row)[0])
+        self.infected = list(ngm.infected)
+        state = dict(zip(ngm.states, self._point[0].tolist(), strict=True))
+        self.state = {name: state[name] for name in context.model.states}
         self._critical: dict[str, list[float]] = {}
         self._nearest: dict[str, float] = {}
         self.effective_by_day: pd.Series | None = None
-        self._notes = time_notes(setting.model, setting.time)
-        susceptible = generation.infection.susceptible
-        if setting.at:
-            self._notes.append("this is the number at the stated state, which need not be at rest")
+        self.notes = time_notes(context.model, context.time)
+        susceptible = ngm.infection.susceptible
+        if context.at:
+            self._note("this is the number at the stated state, which need not be at rest")
         elif susceptible and not any(state[name] for name in susceptible):
-            self._notes.append(
+            self._note(
                 "nobody is susceptible at the disease-free state; to take R0 at the start of an "
                 "epidemic, state it with 'at'"
             )
         self._vectors = eigenvectors(self._new, self._removal)
         if self._vectors is None and self.value > 0:
-            self._notes.append(
-                "separate cycles of infection tie, so R0 has no parts or elasticities"
-            )
+            self._note("separate cycles of infection tie, so R0 has no parts or elasticities")
 
-    @property
-    def notes(self) -> Sequence[str]:  # type: ignore[override]
-        found = vars(self).get("_formula")
-        local = "the formula keeps each switch, or rate of 0, as it is at these values"
-        return [*self._notes, *([local] if found and found.is_local else [])]
+    def _note(self, note: str) -> None:
+        self.notes = [*self.notes, note]
 
     @cached_property
     def _formula(self) -> Formula | None:
@@ -79,7 +76,10 @@ class ReproductionFindings(Findings):
             return None
         from .formula import formula
 
-        return formula(self.setting, self.value)
+        found = formula(self.context, self.value)
+        if found and found.is_local:
+            self._note("the formula keeps each switch, or rate of 0, as it is at these values")
+        return found
 
     @property
     def formula(self) -> str | None:
@@ -93,41 +93,44 @@ class ReproductionFindings(Findings):
     @cached_property
     def elasticities(self) -> dict[str, float]:
         """The relative change in R0 per relative change in each parameter."""
-        return elasticities(self.setting, self.value)
+        return elasticities(self.context, self.value)
 
     @cached_property
     def matrix(self) -> pd.DataFrame:
         """New infections in each row's state, caused by one that starts in each column's."""
         import pandas as pd
 
-        matrix = np.linalg.solve(self._removal.T, self._new.T).T + 0.0
+        matrix = np.linalg.solve(self._removal.T, self._new.T).T + 0.0  # turns -0.0 into 0.0
         return pd.DataFrame(matrix, self.infected, self.infected)
 
     @cached_property
     def parts(self) -> pd.DataFrame:
-        """R0 split by infection flow and by the state that infects. The parts add up to it."""
+        """R0 split by infection flow and by the state that infects. The parts add up to it.
+
+        R0 = u F w, and F is a sum over flows, so a part is one flow's term for one entry of w.
+        """
         import pandas as pd
 
-        generation, rows = self._generation, []
+        ngm, rows = self._ngm, []
         if self._vectors is not None:
-            (u, w), infection = self._vectors, generation.infection
-            worth: dict[str, list[Any]] = {flow: [] for flow in infection.rates}
+            (u, w), infection = self._vectors, ngm.infection
+            worth: dict[str, list[Expr]] = {flow: [] for flow in infection.rates}
             for weight, state in zip(u, self.infected, strict=True):
                 for flow, gain in infection.gains(state).items():
                     worth[flow].append(float(weight) * gain * infection.rates[flow])
-            exprs = generation.frozen([total(terms) for terms in worth.values()])
-            field = VectorField(exprs, generation.states, generation.inputs, len(self.infected))
-            parts = field(self._point, generation.inputs.own_row)[1][0] * w
+            exprs = ngm.frozen([total(terms) for terms in worth.values()])
+            field = VectorField(exprs, ngm.states, ngm.inputs, len(self.infected))
+            parts = field(self._point, ngm.inputs.own_row)[1][0] * w
             rows = [
                 (list(worth)[i], self.infected[j], parts[i, j], parts[i, j] / self.value)
-                for i, j in zip(*np.nonzero(np.abs(parts) > 1e-15 * self.value), strict=True)
+                for i, j in zip(*np.nonzero(np.abs(parts) > _LEAST_PART * self.value), strict=True)
             ]
         return pd.DataFrame(rows, columns=["flow", "infectious", "value", "share"])
 
     def critical(self, name: str, bounds: tuple[float, float] | None = None) -> float:
         """The value of a parameter at which R0 is 1: the nearest of several, or NaN if none."""
         checked = validate(_Range, {"bounds": bounds}).bounds
-        return self._closest(name, critical_values(self.setting, name, checked))
+        return self._closest(name, critical_values(self.context, name, checked))
 
     def nearest(self, names: Sequence[str], *, relative: bool = False) -> dict[str, float]:
         """The nearest values of several parameters at which R0 is 1; NaN if none is found.
@@ -137,7 +140,7 @@ class ReproductionFindings(Findings):
         names = [names] if isinstance(names, str) else list(names)
         if not names:
             raise InputError("name at least one parameter")
-        return nearest_point(self.setting, names, relative) or dict.fromkeys(names, math.nan)
+        return nearest_point(self.context, names, relative) or dict.fromkeys(names, math.nan)
 
     def effective(self, days: int) -> pd.Series:
         """The effective number on days 0 to `days` of a run from the model's initial state."""
@@ -147,45 +150,47 @@ class ReproductionFindings(Findings):
 
         if not (isinstance(days, int | np.integer) and 1 <= days <= limits.DAYS):
             raise InputError(f"days must be a whole number from 1 to {limits.DAYS:,}, not {days!r}")
-        numbers = effective_numbers(self._generation.infection, int(days))
+        numbers = effective_numbers(self._ngm.infection, int(days))
         return pd.Series(numbers, pd.RangeIndex(days + 1, name="time"), name="effective")
 
-    def _now(self, name: str) -> float:
-        return self.setting.model.numbers[name]
+    def _present(self, name: str) -> float:
+        return self.context.model.numbers[name]
 
     def _closest(self, name: str, roots: list[float]) -> float:
-        return min(roots, key=lambda x: abs(x - self._now(name)), default=math.nan)
+        return min(roots, key=lambda x: abs(x - self._present(name)), default=math.nan)
 
     def add_critical(self, name: str, bounds: tuple[float, float] | None) -> None:
-        roots = self._critical[name] = critical_values(self.setting, name, bounds)
-        low, high = self.setting.model.ranges.get(name, (-math.inf, math.inf))
+        roots = self._critical[name] = critical_values(self.context, name, bounds)
+        low, high = self.context.model.ranges.get(name, (-math.inf, math.inf))
         if not roots:
             span = f"from {bounds[0]:g} to {bounds[1]:g}" if bounds else "with its present sign"
-            self._notes.append(f"no value of {name} {span} brings R0 to 1")
+            self._note(f"no value of {name} {span} brings R0 to 1")
         elif len(roots) > 1:
-            self._notes.append(f"R0 is 1 at {name} = {', '.join(f'{x:.6g}' for x in roots)}")
+            self._note(f"R0 is 1 at {name} = {', '.join(f'{x:.6g}' for x in roots)}")
         elif not low <= roots[0] <= high:
-            self._notes.append(f"the critical {name} is outside its range, {low:g} to {high:g}")
+            self._note(f"the critical {name} is outside its range, {low:g} to {high:g}")
 
     def add_nearest(self, names: Sequence[str], relative: bool) -> None:
         self._nearest = self.nearest(names, relative=relative)
         if any(map(math.isnan, self._nearest.values())):
-            self._notes.append(f"no values of {', '.join(names)} were found that bring R0 to 1")
+            self._note(f"no values of {', '.join(names)} were found that bring R0 to 1")
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """Each parameter's value and elasticity, the most influential first."""
         import pandas as pd
 
-        ranked = sorted(self.elasticities.items(), key=lambda item: -round(abs(item[1]), 9))
-        rows = [(name, self._now(name), elasticity) for name, elasticity in ranked]
+        ranked = sorted(
+            self.elasticities.items(), key=lambda item: -round(abs(item[1]), _TIED_DECIMALS)
+        )
+        rows = [(name, self._present(name), elasticity) for name, elasticity in ranked]
         return pd.DataFrame(rows, columns=["parameter", "value", "elasticity"])
 
     def to_json(self) -> Any:
         plain = {
             "R0": self.value, "elasticities": self.elasticities, "formula": self.formula,
             "latex": self.latex, "infected": self.infected, "state": self.state,
-            "time": self.setting.time, "parts": self.parts.to_dict("records"),
+            "time": self.context.time, "parts": self.parts.to_dict("records"),
         }  # fmt: skip
         asked = {
             "critical": {name: self._closest(name, x) for name, x in self._critical.items()},
@@ -198,9 +203,9 @@ class ReproductionFindings(Findings):
         import pandas as pd
 
         held = [(name, value) for name, value in self.state.items() if value]
-        kind = "Stated state" if self.setting.at else "Disease-free state"
-        critical = [(n, self._now(n), self._closest(n, x)) for n, x in self._critical.items()]
-        nearest = [(name, self._now(name), x) for name, x in self._nearest.items()]
+        kind = "Stated state" if self.context.at else "Disease-free state"
+        critical = [(n, self._present(n), self._closest(n, x)) for n, x in self._critical.items()]
+        nearest = [(name, self._present(name), x) for name, x in self._nearest.items()]
         tables = {
             "state": (f"{kind} (others are 0)", pd.DataFrame(held, columns=["state", "value"])),
             "parts": ("Parts by route", self.parts),
@@ -214,7 +219,8 @@ class ReproductionFindings(Findings):
                 pd.DataFrame(nearest, columns=["parameter", "value", "nearest"]),
             ),
         }
-        if (numbers := self.effective_by_day) is not None:
+        numbers = self.effective_by_day
+        if numbers is not None:
             above = (numbers > 1).to_numpy()
             days = sorted({0, len(above) - 1, *(np.flatnonzero(above[1:] != above[:-1]) + 1)})
             title = "Effective number at the ends, and on each day after it crosses 1"

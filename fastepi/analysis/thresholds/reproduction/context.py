@@ -19,7 +19,7 @@ from ....steady.next_generation import NextGeneration
 @dataclass(frozen=True)
 class R0Context:
     model: ModelCore
-    at: Mapping[str, Any]
+    at: Mapping[str, Any]  # as the user wrote it: numbers, expressions or arrays
     time: float
 
     def stated(self, model: ModelCore) -> dict[str, Expr]:
@@ -32,7 +32,7 @@ class R0Context:
             cells |= assigned(name, source, model.strata, model.values, model.scope.read)
         return {name: in_parameters(model, cell, name) for name, cell in cells.items()}
 
-    def generation(
+    def next_generation(
         self, varied: Sequence[str] = (), model: ModelCore | None = None
     ) -> NextGeneration:
         model = (model or self.model).varying(varied)
