@@ -4,27 +4,31 @@ from __future__ import annotations
 
 import math
 import operator
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import sympy
 
 from ....expressions.graph import Expr, const, evaluate, replace, walk
+from ....expressions.symbols import Generated, kind_of
 from ....steady.closed_form import ClosedForm, closed_form
+from ....steady.field import Inputs
 from .context import R0Context
+from .simplifier import Simplifier, TooLarge
 
 _MOST_NODES = 1500  # written out as a tree
-_MOST_CALLS = 4_000_000  # of Python functions, which stands in for a time limit of a few seconds
+_MOST_EXPANDED_NODES = 40  # a smaller sum is multiplied out, if that shortens it
+_HIGHEST_POWER, _HIGHEST_NESTED_POWER = 20, 400
 _MOST_CHARACTERS = 2500
-_OPERATIONS: dict[str, Any] = {
+_LARGEST_DENOMINATOR = 1000  # of a number that is shown as a fraction
+_AGREEMENT = 1e-7  # between the formula and the number
+_OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
     "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv,
     "neg": operator.neg, "pow": operator.pow, "exp": sympy.exp, "log": sympy.log,
     "sqrt": sympy.sqrt, "sin": sympy.sin, "cos": sympy.cos, "tanh": sympy.tanh,
 }  # fmt: skip
+_TRANSCENDENTAL = ("pow", "exp", "sin", "cos", "tanh")
 
 
 @dataclass(frozen=True)
@@ -32,27 +36,6 @@ class Formula:
     text: str
     latex: str
     is_local: bool  # it follows one side of a switch, or leaves out parameters that are 0
-
-
-class _TooLong(BaseException):
-    """Not an `Exception`, so that no handler inside SymPy swallows it."""
-
-
-@contextmanager
-def _limited_effort() -> Iterator[None]:
-    calls, previous = 0, sys.gettrace()
-
-    def count(frame: Any, event: str, argument: Any) -> None:
-        nonlocal calls
-        calls += 1
-        if calls > _MOST_CALLS and frame.f_globals.get("__name__", "").startswith("sympy"):
-            raise _TooLong
-
-    sys.settrace(count)
-    try:
-        yield
-    finally:
-        sys.settrace(previous)
 
 
 def formula(context: R0Context, number: float) -> Formula | None:
@@ -73,43 +56,40 @@ def _derived(
 ) -> Formula | None:
     """Kept only if it comes to `number`."""
     ngm = context.next_generation(varied, context.flat)
-    if (form := closed_form(ngm, fixed)) is None:
+    form = closed_form(ngm, fixed)
+    if form is None:
         return None
-    values = dict(ngm.inputs.values)
-    values |= zip(form.state, evaluate(form.state.values(), values), strict=True)
-    writer = _FormulaWriter(values)
+    writer = _FormulaWriter(form, ngm.inputs)
     try:
-        with _limited_effort():
-            written = writer.number(form)
-            check = written.xreplace(writer.numbers())
-            text = _Printer().doprint(written)
-            agrees = check.is_real and math.isclose(check, number, rel_tol=1e-7)
-            if not agrees or len(text) > _MOST_CHARACTERS:
-                return None
-            names = {symbol: _latex_name(symbol) for symbol in written.free_symbols}
-            latex = sympy.latex(written, symbol_names=names)
-            return Formula(text, latex, writer.chose or bool(fixed))
-    except (_TooLong, RecursionError):
+        written = writer.r0()
+        check = written.xreplace(writer.numbers())
+        text = _Printer().doprint(written)
+        agrees = check.is_real and math.isclose(check, number, rel_tol=_AGREEMENT)
+        if not agrees or len(text) > _MOST_CHARACTERS:
+            return None
+        names = {symbol: _latex_name(symbol) for symbol in written.free_symbols}
+        latex = sympy.latex(written, symbol_names=names)
+    except (TooLarge, RecursionError):
         return None
+    return Formula(text, latex, writer.chose_side or bool(fixed))
 
 
 class _Printer(sympy.printing.StrPrinter):  # type: ignore[misc]
-    def _as_ordered_terms(self, expr: Any, order: Any = None) -> list[Any]:
+    def _as_ordered_terms(self, expr: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
         return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
 
-    def _print_Max(self, expr: Any) -> str:
+    def _print_Max(self, expr: sympy.Expr) -> str:
         return f"max({', '.join(map(self._print, expr.args))})"
 
-    def _print_Exp1(self, expr: Any) -> str:
+    def _print_Exp1(self, expr: sympy.Expr) -> str:
         return "exp(1)"
 
 
-def _latex_name(symbol: Any) -> str:
+def _latex_name(symbol: sympy.Symbol) -> str:
     name, opening, labels = symbol.name.partition("[")
     base, _, index = name.partition("_")
-    if "_" in index or (
-        len(base) > 1 and "\\" not in sympy.latex(sympy.Symbol(base)) and base.isalpha()
-    ):
+    is_word = len(base) > 1 and base.isalpha() and "\\" not in sympy.latex(sympy.Symbol(base))
+    if is_word or "_" in index:
         written = "\\mathit{" + name.replace("_", "\\_") + "}"
     else:
         written = sympy.latex(sympy.Symbol(name))
@@ -118,76 +98,96 @@ def _latex_name(symbol: Any) -> str:
 
 
 class _FormulaWriter:
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values, self.chose = values, False
-        self.symbols: dict[str, Any] = {}
+    def __init__(self, form: ClosedForm, inputs: Inputs) -> None:
+        self._form, self._simplifier = form, Simplifier()
+        state = zip(form.state, evaluate(form.state.values(), inputs.values), strict=True)
+        self._values = inputs.values | dict(state)
+        self._symbols: dict[str, sympy.Symbol] = {}
+        self.chose_side = False  # of some switch
 
-    def number(self, form: ClosedForm) -> Any:
-        rest = {self._symbol(s): _shortest(self._convert(x)) for s, x in form.state.items()}
-        new, stays = (
-            [[self._at_rest(entry, rest) for entry in row] for row in matrix]
-            for matrix in (form.new, form.stays)
-        )
+    def r0(self) -> sympy.Expr:
+        """The largest root of the blocks of F V^-1: a trace if of rank one, else a 2 x 2's."""
+        form, simplifier = self._form, self._simplifier
+        rest = {
+            self._symbol(name): simplifier.shortest(self._convert(value))
+            for name, value in form.state.items()
+        }
+        new = [[self._at_rest(entry, rest) for entry in row] for row in form.new]
+        inverse = [[self._at_rest(entry, rest) for entry in row] for row in form.stays]
 
-        def entry(i: int, j: int) -> Any:
-            return sympy.Add(*(f * stays[k][j] for k, f in enumerate(new[i])))
+        def entry(i: int, j: int) -> sympy.Expr:
+            return sympy.Add(*(f * inverse[k][j] for k, f in enumerate(new[i])))
 
         roots, numbers = [], self.numbers()
         for block, rank_one in zip(form.blocks, form.rank_one, strict=True):
             if rank_one:
-                roots.append(_tidy(sympy.Add(*(entry(i, i) for i in block)), numbers))
+                roots.append(simplifier.tidy(sympy.Add(*(entry(i, i) for i in block)), numbers))
                 continue
-            (a, b), (c, d) = ([_tidy(entry(i, j), numbers) for j in block] for i in block)
+            a, b, c, d = (simplifier.tidy(entry(i, j), numbers) for i in block for j in block)
             root = sympy.Pow(
                 (a - d) ** 2 + 4 * b * c if a + d != 0 else b * c, sympy.S.Half, evaluate=False
             )
             roots.append(root if a + d == 0 else (a + d + root) / 2)
         return sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)
 
-    def numbers(self) -> dict[Any, Any]:
-        return {symbol: sympy.Float(self._values[name]) for name, symbol in self.symbols.items()}
+    def numbers(self) -> dict[sympy.Symbol, sympy.Float]:
+        return {symbol: sympy.Float(self._values[name]) for name, symbol in self._symbols.items()}
 
-    def _at_rest(self, expr: Expr, rest: Mapping[Any, Any]) -> Any:
+    def _at_rest(self, expr: Expr, rest: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
         converted = self._convert(expr)
-        filled = converted.xreplace(rest)
-        return filled if filled == converted else _shortest(filled)
+        filled = self._simplifier.substituted(converted, rest)
+        return filled if filled == converted else self._simplifier.shortest(filled)
 
-    def _symbol(self, name: str) -> Any:
-        return self.symbols.setdefault(name, sympy.Symbol(name))
+    def _symbol(self, name: str) -> sympy.Symbol:
+        return self._symbols.setdefault(name, sympy.Symbol(name))
 
-    def _convert(self, root: Expr) -> Any:
-        done: dict[Expr, Any] = {}
+    def _convert(self, root: Expr) -> sympy.Expr:
+        root = self._one_piece(root)
+        done: dict[Expr, sympy.Expr] = {}
         sizes: dict[Expr, int] = {}
-        for f in walk([root := self._one_piece(root)]):
+        powers: dict[Expr, float] = {}  # the highest to which anything inside is raised
+        for f in walk([root]):
             args = [done[arg] for arg in f.args]
             sizes[f] = 1 + sum(sizes[arg] for arg in f.args)
-            if sizes[f] > _MOST_NODES or (f.op == "const" and not math.isfinite(f.value)):
-                raise _TooLong
-            if f.op == "const":
-                done[f] = _number(f.value)
-            elif f.op == "sym" and f.value.startswith("#initial:"):
-                done[f] = _number(self._values[f.value])
-            elif f.op == "sym":
-                done[f] = self._symbol(f.value)
-            elif f.op == "dot":
-                done[f] = sympy.Add(*map(operator.mul, args, args[len(args) // 2 :]))
-            elif f.op == "pow" and args[1].is_number and abs(args[1]) > 20:
-                raise _TooLong  # huge powers take their time where no call is counted
-            else:
-                done[f] = _OPERATIONS[f.op](*args)
-            if done[f].is_Add and sizes[f] < 40:  # p * rate + (1 - p) * rate
-                done[f] = min([done[f], sympy.expand_mul(done[f])], key=sympy.count_ops)
+            power = float(abs(args[1])) if f.op == "pow" and args[1].is_number else 1.0
+            powers[f] = max(power, 1.0) * max((powers[arg] for arg in f.args), default=1.0)
+            if (
+                sizes[f] > _MOST_NODES
+                or power > _HIGHEST_POWER
+                or powers[f] > _HIGHEST_NESTED_POWER
+            ):
+                raise TooLarge
+            done[f] = self._node(f, args)
+            if done[f].is_Add and sizes[f] < _MOST_EXPANDED_NODES:  # p * rate + (1 - p) * rate
+                expanded = sympy.expand_mul(done[f])
+                self._simplifier.spend(len(expanded.args))
+                done[f] = min([done[f], expanded], key=sympy.count_ops)
         return done[root]
+
+    def _node(self, f: Expr, args: list[sympy.Expr]) -> sympy.Expr:
+        if f.op == "const":
+            return _number(f.value)
+        if f.op == "sym" and kind_of(f.value) is Generated.INITIAL:
+            return _number(self._values[f.value])
+        if f.op == "sym":
+            return self._symbol(f.value)
+        if f.op == "dot":
+            return sympy.Add(*map(operator.mul, args, args[len(args) // 2 :]))
+        # SymPy's numbers never overflow, so it would work through an argument of any size.
+        if f.op in _TRANSCENDENTAL and math.isinf(evaluate(f.args[-1:], self._values)[0]):
+            raise TooLarge
+        return _OPERATIONS[f.op](*args)
 
     def _one_piece(self, root: Expr) -> Expr:
         """Each switch as it stands at the model's values."""
         known = (*_OPERATIONS, "const", "sym", "dot")
-        while switches := [
-            f for f in walk([root], lambda f: f.op not in known) if f.op not in known
-        ]:
-            self.chose = True
-            root = replace([root], {f: self._side(f) for f in switches})[0]
-        return root
+        while True:
+            outermost = walk([root], stop=lambda f: f.op not in known)
+            sides = {f: self._side(f) for f in outermost if f.op not in known}
+            if not sides:
+                return root
+            self.chose_side = True
+            (root,) = replace([root], sides)
 
     def _side(self, f: Expr) -> Expr:
         value, *args = evaluate([f, *f.args], self._values)
@@ -200,27 +200,8 @@ class _FormulaWriter:
         return const(float(value))
 
 
-def _number(value: float) -> Any:
-    fraction = Fraction(value).limit_denominator(1000)
+def _number(value: float) -> sympy.Expr:
+    if not math.isfinite(value):
+        raise TooLarge
+    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
     return sympy.Rational(fraction) if float(fraction) == value else sympy.Float(value)
-
-
-def _shortest(expr: Any) -> Any:
-    return min([expr, sympy.factor(expr)], key=sympy.count_ops)
-
-
-def _tidy(expr: Any, numbers: Mapping[Any, Any]) -> Any:
-    """Common factors in front, and each bracket positive: 1 - p where SymPy has -(p - 1)."""
-
-    def turned(product: Any) -> Any:
-        parts = []
-        for factor in product.args:
-            base, power = factor.as_base_exp()
-            flip = base.is_Add and power.is_Integer and base.xreplace(numbers).is_negative
-            parts += [(-1) ** power, (-base) ** power] if flip else [factor]
-        return sympy.Mul(*parts)
-
-    def upright(whole: Any) -> Any:
-        return whole.replace(lambda part: part.is_Mul, turned)
-
-    return upright(sympy.factor_terms(upright(expr), sign=False))
