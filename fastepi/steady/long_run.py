@@ -22,6 +22,7 @@ from ..compiler.reducers import Reducers
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..expressions.graph import COMPARISONS, TIME, ZERO, Expr, build, substitute, sym, total, walk
+from ..expressions.symbols import Generated
 from .long_run_codes import LongRunOutcome
 from .next_generation import spectral_radius
 from .search import EquilibriumBatch, EquilibriumSearch
@@ -38,7 +39,7 @@ _AT_REST = 1e-9  # of the population, moved in a whole window
 _LEAST_SWING = 1e-3  # of the logarithm of infection, in a cycle
 _REPEATS = 1e-3  # how closely a cycle's extremes recur, as a share of its swing or of 1
 _UNDECIDED = 0
-_LEVEL = "#level"  # the logarithm of the scale, less _OFFSET
+_LEVEL = Generated.LEVEL.named()  # the logarithm of the scale, less _OFFSET
 _OFFSET = 30.0  # keeps it away from 0, where relative error control would be needlessly strict
 _LINEAR = -140.0  # below this logarithm, rates per case no longer change
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ....common.arrays import Array
 from ....expressions.derivatives import directional
-from ....expressions.graph import Expr, evaluate, sym
+from ....expressions.graph import Expr, evaluate
+from ....expressions.symbols import Generated
 from .family import Family
 
 _ROUNDING = 1e-13  # of a null vector's largest entry
@@ -42,7 +43,8 @@ class NormalForms:
         self._family = family
 
     def _along(self, exprs: list[Expr], order: int) -> list[Expr]:
-        return directional(exprs, {n: sym(f"#{order}:{n}") for n in self._family.names})
+        direction = {name: Generated.DIRECTION.symbol(order, name) for name in self._family.names}
+        return directional(exprs, direction)
 
     @cached_property
     def _second(self) -> list[Expr]:
@@ -57,7 +59,8 @@ class NormalForms:
         names = self._family.names
         values = self._family.search.inputs.values | dict(zip(names, point, strict=True))
         for order, direction in enumerate(directions):
-            values |= zip((f"#{order}:{name}" for name in names), [*direction, 0.0], strict=False)
+            symbols = [Generated.DIRECTION.named(order, name) for name in names]
+            values |= zip(symbols, [*direction, 0.0], strict=False)
         return np.array(evaluate(self._second if len(directions) == 2 else self._third, values))
 
     def transcritical(self, point: Array) -> Transcritical | None:

@@ -13,6 +13,7 @@ import numpy as np
 from ....common.arrays import Array
 from ....compiler.solver import Solver
 from ....expressions.graph import Expr, build, substitute, sym, walk
+from ....expressions.symbols import Generated
 from ....model.infection import Infection
 from ....outputs.functions import call_of
 from ....outputs.in_memory import SIMULATION_RTOL, run_once
@@ -46,7 +47,7 @@ def effective_numbers(infection: Infection, days: int) -> Array:
     terms = _terms(infection)
     new = np.array([[term.new.get(state, 0.0) for term in terms] for state in infected])
     removal = np.array([[term.removal.get(state, 0.0) for term in terms] for state in infected])
-    held = {state: sym(f"#held:{state}") for state in infected}
+    held = {state: Generated.HELD.symbol(state) for state in infected}
     rates = _hold_denominators(model.expand(*(term.rate for term in terms)), held)
     names = [*states, *(symbol.value for symbol in held.values()), "t"]
     field = VectorField(rates, names, Inputs(model), len(infected))
