@@ -68,6 +68,7 @@ def test_a_formula_that_is_too_costly_to_factor_is_given_as_it_stands(contact):
         (nested("({name} + 1 / {inner})", 30), 1, BIRTHS_AND_DEATHS),  # a continued fraction
         ("1 + " + nested("(2 / 3 * {inner})**20", 7), 1, CLOSED),  # a number of a billion digits
         ("1 - 0.99**S", 1e9, CLOSED),  # another
+        ("1 - 0.99**S", 5000, CLOSED),  # quick to find, but too long to print
         ("S + 1 / (1 + exp(exp(exp(200 * a0))))", 1, CLOSED),
     ],
 )

@@ -44,24 +44,33 @@ def formula(context: R0Context, number: float) -> Formula | None:
     Parameters that are 0 stay in, unless that makes the formula twice as long.
     """
     zeros = [name for name, value in context.flat.parameters.items() if value == 0]
-    general = _derived(context, number, zeros, {})
-    special = _derived(context, number, [], dict.fromkeys(zeros, 0.0)) if zeros else None
+    simplifier = Simplifier()
+    general = _derived(context, number, zeros, {}, simplifier)
+    fixed = dict.fromkeys(zeros, 0.0)
+    special = _derived(context, number, [], fixed, simplifier) if zeros else None
     if general and (not special or len(general.text) < 2 * len(special.text)):
         return general
     return special
 
 
 def _derived(
-    context: R0Context, number: float, varied: list[str], fixed: dict[str, float]
+    context: R0Context,
+    number: float,
+    varied: list[str],
+    fixed: dict[str, float],
+    simplifier: Simplifier,
 ) -> Formula | None:
     """Kept only if it comes to `number`."""
     ngm = context.next_generation(varied, context.flat)
     form = closed_form(ngm, fixed)
     if form is None:
         return None
-    writer = _FormulaWriter(form, ngm.inputs)
+    simplifier.begin_formula()
+    writer = _FormulaWriter(form, ngm.inputs, simplifier)
     try:
         written = writer.r0()
+        if any(max(abs(x.p), x.q) > 10**_MOST_CHARACTERS for x in written.atoms(sympy.Rational)):
+            return None  # too long, and Python may refuse to print it
         check = written.xreplace(writer.numbers())
         text = _Printer().doprint(written)
         agrees = check.is_real and math.isclose(check, number, rel_tol=_AGREEMENT)
@@ -98,8 +107,8 @@ def _latex_name(symbol: sympy.Symbol) -> str:
 
 
 class _FormulaWriter:
-    def __init__(self, form: ClosedForm, inputs: Inputs) -> None:
-        self._form, self._simplifier = form, Simplifier()
+    def __init__(self, form: ClosedForm, inputs: Inputs, simplifier: Simplifier) -> None:
+        self._form, self._simplifier = form, simplifier
         state = zip(form.state, evaluate(form.state.values(), inputs.values), strict=True)
         self._values = inputs.values | dict(state)
         self._symbols: dict[str, sympy.Symbol] = {}

@@ -19,8 +19,9 @@ _MOST_WORK = 40_000
 _MOST_TERMS = 10_000
 # or if it has a higher degree in any symbol, or more coefficients with the zeros counted.
 _HIGHEST_DEGREE, _MOST_COEFFICIENTS = 24, 2**20
-# SymPy works out every digit of a number's power, and lists every lower power of a symbol.
-_HIGHEST_POWER = 10_000
+# Even one term is held with all its lower powers, and exp(-1000 * x) counts as exp(-x)**1000.
+_HIGHEST_LISTED_POWER, _POWERS_PER_NODE = 10**6, 100
+_HIGHEST_EXACT_POWER = 10_000  # of a number, all of whose digits SymPy would work out
 
 
 class TooLarge(Exception):
@@ -28,13 +29,17 @@ class TooLarge(Exception):
 
 
 class Simplifier:
-    """Serves one formula. Any method raises `TooLarge` rather than pass the bound on all work."""
+    """Any method raises `TooLarge` rather than pass the bound on the work for one formula."""
 
     def __init__(self) -> None:
         self._work = 0
         self._sizes: dict[sympy.Expr, int] = {}
         self._fractions: dict[sympy.Expr, sympy.Expr] = {}
         self._shortest: dict[sympy.Expr, sympy.Expr] = {}
+
+    def begin_formula(self) -> None:
+        """Allow the full work again. What was simplified before is kept, and costs nothing."""
+        self._work = 0
 
     def spend(self, work: int) -> None:
         self._work += work
@@ -45,7 +50,7 @@ class Simplifier:
         for part in sympy.postorder_traversal(expr):
             if part.is_Pow and not part.exp.is_number:
                 exponent = part.exp.xreplace(values)
-                is_high = exponent.is_Rational and abs(exponent) > _HIGHEST_POWER
+                is_high = exponent.is_Rational and abs(exponent) > _HIGHEST_EXACT_POWER
                 if is_high and part.base.xreplace(values).as_content_primitive()[0] != 1:
                     raise TooLarge
         return expr.xreplace(values)
@@ -105,12 +110,14 @@ class Simplifier:
         self.spend(terms)
         coefficients, symbols = dict_from_expr(polynomial)
         powers = list(zip(*coefficients, strict=True))  # of each symbol, term by term
-        if any(max(own) > _HIGHEST_POWER for own in powers):  # exp(-1e9 * x) is a power of exp(-x)
+        listed = sum(map(max, powers))
+        if listed > _HIGHEST_LISTED_POWER:
             return False
         degrees = [max(own) - min(own) for own in powers]  # once common factors are taken out
         dense = math.prod(degree + 1 for degree in degrees)
         if max(degrees, default=0) > _HIGHEST_DEGREE or dense > _MOST_COEFFICIENTS:
             return False
+        self.spend(listed // _POWERS_PER_NODE)
         # Wang's algorithm brings the symbols back one by one, into polynomials nested as deep.
         self.spend(len(coefficients) * len(symbols) ** 2 // 2)
         return True
