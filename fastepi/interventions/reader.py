@@ -35,18 +35,18 @@ class _Window:
     ramp: Expr | None = None
 
 
-class _Timing(Schema):
+class _TimingKeys(Schema):
     start: Any = Field(None, alias="from")
     to: Any = None
     ramp: Formula | None = None
 
 
-class _Scenario(_Timing):
+class _ScenarioKeys(_TimingKeys):
     set: dict[str, Any] = Field(min_length=1)
     about: str = ""
 
 
-class _Change(_Timing):
+class _ChangeKeys(_TimingKeys):
     value: Any = None
     table: list[tuple[Any, Any]] | None = Field(None, min_length=1)
     steps: bool = False
@@ -63,7 +63,7 @@ def read_scenarios(
     """The baseline, then each scenario. The `varied` names must be inputs of `model`."""
     shared = {k: v for k, v in table.items() if k in _TIMING_KEYS and not isinstance(v, dict)}
     reader = _ScenarioReader(model, varied, unvaried_levers, start, days)
-    window = reader.window(validate(_Timing, shared, "scenarios"), _Window(), ("scenarios",))
+    window = reader.window(validate(_TimingKeys, shared, "scenarios"), _Window(), ("scenarios",))
     found = [
         reader.scenario(name, entry, window) for name, entry in table.items() if name not in shared
     ]
@@ -90,7 +90,7 @@ class _ScenarioReader:
             raise InputError(cause, place_of(*path))
         if isinstance(entry, dict):
             self._refuse_bare_values(entry, path)
-        checked = validate(_Scenario, entry, *path)
+        checked = validate(_ScenarioKeys, entry, *path)
         window = self.window(checked, shared, path)
         scenario = Scenario(name, checked.about)
         for target, given in checked.set.items():
@@ -107,7 +107,7 @@ class _ScenarioReader:
             cause = f"new values go in 'set', as in set = {{ {bare[0]} = ... }}"
             raise InputError(cause, place_of(*path, bare[0]))
 
-    def window(self, given: _Timing, inherited: _Window, path: tuple[str, ...]) -> _Window:
+    def window(self, given: _TimingKeys, inherited: _Window, path: tuple[str, ...]) -> _Window:
         def read(key: str, value: Any, default: Expr | None) -> Expr | None:
             if value is None:
                 return default
@@ -141,7 +141,7 @@ class _ScenarioReader:
         inherited: _Window,
         path: tuple[str, ...],
     ) -> None:
-        change = validate(_Change, given, *path)
+        change = validate(_ChangeKeys, given, *path)
         if (change.value is None) == (change.table is None):
             raise InputError("give one of 'value' and 'table'")
         window = self.window(change, inherited, path)

@@ -13,6 +13,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..errors import InputError, unknown
 from ..expressions.graph import ZERO, Expr
+from ..expressions.text import to_text
 from ..model.core import ModelCore
 from .calls import Direct, OutputContext
 
@@ -47,7 +48,7 @@ def r0(call: Expr, context: OutputContext) -> Direct:
     marked = [name for name, flow in model.structure.flows.items() if flow.infection]
     unmarked = [flow for flow in unnamed if flow.op != "sym" or flow.value not in marked]
     if marked and unmarked:
-        raise InputError(f"r0(): {unknown('infection flow', repr(unmarked[0]), marked)}")
+        raise InputError(f"r0(): {unknown('infection flow', to_text(unmarked[0]), marked)}")
     flows = [flow.value for flow in unnamed] or None
     ngm = NextGeneration(Inputs(model, context.varied), time, at, flows)
     try:
@@ -62,8 +63,10 @@ def r0(call: Expr, context: OutputContext) -> Direct:
 def _defined_elsewhere(ngm: NextGeneration) -> bool:
     """Whether R0 exists with one varied value at 0, with none at 0, or with all at 0."""
     row = ngm.inputs.own_row
+    from ..model.infection import STAND_IN_FOR_ZERO
+
     changed = np.eye(row.shape[1], dtype=bool)
-    trials = [np.where(changed, 0.0, row), np.where(row == 0, 0.37, row), 0.0 * row]
+    trials = [np.where(changed, 0.0, row), np.where(row == 0, STAND_IN_FOR_ZERO, row), 0.0 * row]
     return bool(np.isfinite(ngm(np.vstack(trials))).any())
 
 

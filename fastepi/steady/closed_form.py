@@ -35,24 +35,24 @@ class ClosedForm:
 
 
 def closed_form(
-    generation: NextGeneration, fixed: Mapping[str, float] | None = None, iterated: bool = False
+    ngm: NextGeneration, fixed: Mapping[str, float] | None = None, iterated: bool = False
 ) -> ClosedForm | None:
     """`fixed` parameters are written in as numbers; by default, those that are 0 and stay so.
 
     Unless the caller can find the roots of `unsolved` (`iterated`), a form that has any is None.
     """
-    if len(generation.states) > (_MOST_ITERATED_STATES if iterated else _MOST_STATES):
+    if len(ngm.states) > (_MOST_ITERATED_STATES if iterated else _MOST_STATES):
         return None
-    inputs = generation.inputs
+    inputs = ngm.inputs
     if fixed is None:
         fixed = {n: 0.0 for n, x in inputs.values.items() if x == 0 and n not in inputs.varied}
-    disease_free = (generation.at, []) if generation.at else _disease_free(generation, fixed)
+    disease_free = (ngm.at, []) if ngm.at else _disease_free(ngm, fixed)
     if disease_free is None:
         return None
     state, state_pivots = disease_free
-    infected, size = generation.infected, len(generation.infected)
-    empty = {name: ZERO for name in generation.states if state.get(name, ZERO) is ZERO}
-    rates = substitute([*generation.new, *generation.removal], fixed)
+    infected, size = ngm.infected, len(ngm.infected)
+    empty = {name: ZERO for name in ngm.states if state.get(name, ZERO) is ZERO}
+    rates = substitute([*ngm.new, *ngm.removal], fixed)
     slopes = [substitute(row, empty) for row in jacobian(rates, infected)]
     unit = [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
     inverse = gauss_jordan(slopes[size:], unit, _MOST_TERMS)
@@ -78,10 +78,10 @@ def closed_form(
         else:
             return None
     number = reduce(lambda a, b: build("max", a, b), roots) if roots else ZERO
-    declared = generation.inputs.model.structure.states
+    declared = ngm.inputs.model.structure.states
     entries = [k for row in [*matrix, *stays] for k in row if k is not ZERO]
     held = [value for name, value in state.items() if not declared[name].signed]
-    arrivals = [] if generation.at else [a for a in substitute(rates, empty) if a is not ZERO]
+    arrivals = [] if ngm.at else [a for a in substitute(rates, empty) if a is not ZERO]
     return ClosedForm(
         substitute([number], state)[0],
         state,
@@ -107,10 +107,10 @@ def cycles(links: np.ndarray) -> list[list[int]]:
 
 
 def _disease_free(
-    generation: NextGeneration, fixed: Mapping[str, float]
+    ngm: NextGeneration, fixed: Mapping[str, float]
 ) -> tuple[dict[str, Expr], list[Expr]] | None:
     """The state and the pivots behind it; only where the uninfected follow linear equations."""
-    healthy = generation.healthy
+    healthy = ngm.healthy
     residuals = substitute(healthy.residuals, fixed)
     slopes = jacobian(residuals, healthy.states)
     if not set(healthy.states).isdisjoint(symbols(*(s for row in slopes for s in row))):

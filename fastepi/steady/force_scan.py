@@ -39,22 +39,22 @@ class ForceScan:
     A member whose pivots turn out poor fails its scan, and is searched another way.
     """
 
-    def __init__(self, system: SteadySystem, generation: NextGeneration) -> None:
-        infection, force = generation.infection, Generated.FORCE.symbol()
+    def __init__(self, system: SteadySystem, ngm: NextGeneration) -> None:
+        infection, force = ngm.infection, Generated.FORCE.symbol()
         self._healthy = {
             Generated.HEALTHY.named(state): i
             for i, state in enumerate(system.states)
-            if state not in generation.infected
+            if state not in ngm.infected
         }
         held = {system.states[i]: sym(name) for name, i in self._healthy.items()}
-        (incidence,) = substitute([total(generation.new)], held)  # z
+        (incidence,) = substitute([total(ngm.new)], held)  # z
         rates = []
         for state in system.states:
             flows = total(c * infection.rates[n] for n, c in infection.changes[state].items())
             rates.append(infection.rest[state] + force / incidence * flows)
-        residuals = system.constrained(generation.frozen(rates))
+        residuals = system.constrained(ngm.frozen(rates))
         names, size = [*system.states, force.value], len(system.states)
-        watched = [incidence / force, *guards(generation.frozen(system.rates), system.states)]
+        watched = [incidence / force, *guards(ngm.frozen(system.rates), system.states)]
         exprs = [*residuals, *watched]
         rows = [[*row, value] for row, value in zip(jacobian(exprs, names), exprs, strict=True)]
         solved = sparse_solve(rows[:size], last=system.pivots)
@@ -65,7 +65,7 @@ class ForceScan:
         )
         self._outputs = _newton_outputs(solved, rows[size:]) if solved else []
         self._names, self._held = names, invariants(self._outputs, names)
-        self._signed, self._infected = system.signed, np.isin(system.states, generation.infected)
+        self._signed, self._infected = system.signed, np.isin(system.states, ngm.infected)
 
     @cached_property
     def _kernel(self) -> Kernel:

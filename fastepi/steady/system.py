@@ -10,6 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..compiler.reducers import initial_input
 from ..expressions.graph import Expr, const, substitute, sym, symbols, total
+from ..model.infection import STAND_IN_FOR_ZERO
 from .field import Inputs, VectorField
 
 TINY = 1e-300  # stands in for 0 in a divisor or under a logarithm
@@ -90,7 +91,7 @@ class SteadySystem:
         size, inputs = len(self.states), self.inputs
         rng = np.random.default_rng(0)
         count = 3 * size + 12  # well over the `size` samples that full rank needs
-        rows = np.where(inputs.own_row == 0, 0.37, inputs.own_row)
+        rows = np.where(inputs.own_row == 0, STAND_IN_FOR_ZERO, inputs.own_row)
         rows = rows * rng.uniform(0.5, 1.0, (count, rows.shape[1]))
         largest = max(map(abs, inputs.model.states.values()), default=0.0) or 1.0
         powers = rng.uniform(-2, 0, (size, count)) - rng.integers(0, _DECADES, count)

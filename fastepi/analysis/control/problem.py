@@ -31,7 +31,7 @@ class ControlKeys(Schema):
     starts: Whole = Field(4, ge=1, le=1000)
 
 
-class _Choice(Schema):
+class _ChoiceKeys(Schema):
     bounds: Bounds
     start: Any = Field(None, alias="from")
     to: Any = None
@@ -118,7 +118,7 @@ def _choice(study: StudySpec, model: ModelCore, name: str, key: str, entry: Any)
     path, days = ("control", "choose", key), float(study.days or 0)
     if entry == "range" and name in model.ranges:
         entry = list(model.ranges[name])
-    checked = validate(_Choice, entry if isinstance(entry, dict) else {"bounds": entry}, *path)
+    checked = validate(_ChoiceKeys, entry if isinstance(entry, dict) else {"bounds": entry}, *path)
     window = {"from": 0.0, "to": days}
     for end, given in (("from", checked.start), ("to", checked.to)):
         with located(place_of(*path, end)):

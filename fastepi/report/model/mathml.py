@@ -34,7 +34,7 @@ _THIN_SPACE = '<mspace width="0.17em"></mspace>'
 
 
 @dataclass(frozen=True)
-class _Formula:
+class _Markup:
     """Markup, and what its neighbours need to know of it."""
 
     markup: str
@@ -98,14 +98,14 @@ def sum_of(signed: list[tuple[int, Expr]]) -> str:
     return "<wbr>".join(parts) or math("<mn>0</mn>")
 
 
-def _formula(root: Expr) -> _Formula:
-    done: dict[Expr, _Formula] = {}
+def _formula(root: Expr) -> _Markup:
+    done: dict[Expr, _Markup] = {}
     for node in walk([root]):
         done[node] = _node(node, [done[arg] for arg in node.args])
     return done[root]
 
 
-def _node(node: Expr, args: list[_Formula]) -> _Formula:
+def _node(node: Expr, args: list[_Markup]) -> _Markup:
     """One operation, given its arguments."""
     is_tall = any(arg.is_tall for arg in args)
     rows = [_operand(arg).markup for arg in args]
@@ -115,7 +115,7 @@ def _node(node: Expr, args: list[_Formula]) -> _Formula:
         case "sym":
             letter, index = name_parts(node.value)
             is_word = len(letter) > 1 and not index
-            return _Formula(symbol(node.value), starts_with_word=is_word, ends_with_word=is_word)
+            return _Markup(symbol(node.value), starts_with_word=is_word, ends_with_word=is_word)
         case op if op in _INFIX:
             sign, precedence = _INFIX[op]
             # Comparisons do not chain, so one is bracketed on the left too.
@@ -129,17 +129,17 @@ def _node(node: Expr, args: list[_Formula]) -> _Formula:
             products = [_product(node, args, i, half + i) for i in range(half)]
             return _joined(products, "<mo>+</mo>", _SUM)
         case "div":
-            return _Formula(f"<mfrac>{rows[0]}{rows[1]}</mfrac>", _FRACTION, is_tall=True)
+            return _Markup(f"<mfrac>{rows[0]}{rows[1]}</mfrac>", _FRACTION, is_tall=True)
         case "pow":
             base = _operand(args[0], _ATOM)
             markup = f"<msup>{base.markup}{rows[1]}</msup>"
-            return _Formula(markup, _POWER, is_tall, base.starts_with_word)
+            return _Markup(markup, _POWER, is_tall, base.starts_with_word)
         case "neg":
-            return _joined([_Formula("<mo>&minus;</mo>"), _operand(args[0], _PRODUCT)], "", _SUM)
+            return _joined([_Markup("<mo>&minus;</mo>"), _operand(args[0], _PRODUCT)], "", _SUM)
         case "not":
-            return _joined([_Formula("<mo>not</mo>"), _operand(args[0], _ATOM)], "", _NOT)
+            return _joined([_Markup("<mo>not</mo>"), _operand(args[0], _ATOM)], "", _NOT)
         case "sqrt":
-            return _Formula(f"<msqrt>{rows[0]}</msqrt>", _POWER, is_tall)
+            return _Markup(f"<msqrt>{rows[0]}</msqrt>", _POWER, is_tall)
         case "abs":
             return _bracketed(_operand(args[0]), "|", "|")
         case "where":
@@ -147,33 +147,31 @@ def _node(node: Expr, args: list[_Formula]) -> _Formula:
                 f"<mtr><mtd>{rows[1]}</mtd><mtd><mtext>if&nbsp;</mtext>{rows[0]}</mtd></mtr>"
                 f"<mtr><mtd>{rows[2]}</mtd><mtd><mtext>otherwise</mtext></mtd></mtr>"
             )
-            return _Formula(f"<mo>{{</mo><mtable>{cases}</mtable>", _SUM, is_tall=True)
+            return _Markup(f"<mo>{{</mo><mtable>{cases}</mtable>", _SUM, is_tall=True)
     name = node.value[0] if node.op == "call" else node.op
-    arguments = _bracketed(_Formula("<mo>,</mo>".join(rows), is_tall=is_tall))
-    return _Formula(f"<mi>{escape(name)}</mi>{arguments.markup}", _POWER, is_tall, len(name) > 1)
+    arguments = _bracketed(_Markup("<mo>,</mo>".join(rows), is_tall=is_tall))
+    return _Markup(f"<mi>{escape(name)}</mi>{arguments.markup}", _POWER, is_tall, len(name) > 1)
 
 
-def _operand(formula: _Formula, precedence: int = _ANY) -> _Formula:
+def _operand(formula: _Markup, precedence: int = _ANY) -> _Markup:
     """As one element, in brackets if it binds more loosely than `precedence`."""
     if formula.precedence < precedence:
         return _bracketed(formula)
     return replace(formula, markup=f"<mrow>{formula.markup}</mrow>")
 
 
-def _bracketed(inside: _Formula, left: str = "(", right: str = ")") -> _Formula:
+def _bracketed(inside: _Markup, left: str = "(", right: str = ")") -> _Markup:
     mo = "<mo>" if inside.is_tall else '<mo stretchy="false">'
     markup = f"<mrow>{mo}{left}</mo>{inside.markup}{mo}{right}</mo></mrow>"
-    return _Formula(markup, is_tall=inside.is_tall)
+    return _Markup(markup, is_tall=inside.is_tall)
 
 
-def _joined(parts: list[_Formula], between: str, precedence: int) -> _Formula:
+def _joined(parts: list[_Markup], between: str, precedence: int) -> _Markup:
     markup, is_tall = between.join(p.markup for p in parts), any(p.is_tall for p in parts)
-    return _Formula(
-        markup, precedence, is_tall, parts[0].starts_with_word, parts[-1].ends_with_word
-    )
+    return _Markup(markup, precedence, is_tall, parts[0].starts_with_word, parts[-1].ends_with_word)
 
 
-def _product(node: Expr, args: list[_Formula], i: int, j: int) -> _Formula:
+def _product(node: Expr, args: list[_Markup], i: int, j: int) -> _Markup:
     """Of two of a node's arguments, with a dot if they would run together side by side."""
     left, right = _operand(args[i], _PRODUCT), _operand(args[j], _PRODUCT)
     like_mixed_number = node.args[i].op == "const" and node.args[j].op == "div"
@@ -181,12 +179,12 @@ def _product(node: Expr, args: list[_Formula], i: int, j: int) -> _Formula:
     return _joined([left, right], "<mo>&middot;</mo>" if needs_dot else _THIN_SPACE, _PRODUCT)
 
 
-def _number(value: float) -> _Formula:
+def _number(value: float) -> _Markup:
     digits, _, power = number_text(abs(value)).partition("e")
     markup = f"<mn>{digits}</mn>"
     if power:
         exponent = str(int(power)).replace("-", "&minus;")
         markup += f"<mo>&times;</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>"
     if value < 0:
-        return _Formula(f"<mrow><mo>&minus;</mo>{markup}</mrow>", _SUM)
-    return _Formula(f"<mrow>{markup}</mrow>", _PRODUCT if power else _ATOM, starts_with_word=True)
+        return _Markup(f"<mrow><mo>&minus;</mo>{markup}</mrow>", _SUM)
+    return _Markup(f"<mrow>{markup}</mrow>", _PRODUCT if power else _ATOM, starts_with_word=True)

@@ -39,7 +39,7 @@ _NEGATIVE_ATOLS, _NEGATIVE_RTOLS, _LEAST_NEGATIVE = 100.0, 1e-2, 1e-11
 
 
 def emit_integrator(e: Emitter, frame: Scalars, system: OdeSystem, method: str) -> None:
-    integrator = _Integrator(e, frame, system, METHODS[method])
+    integrator = _LaneIntegrator(e, frame, system, METHODS[method])
     with e.loop() as require:
         integrator.service_lanes()
         require(integrator.live.get().any())
@@ -48,7 +48,7 @@ def emit_integrator(e: Emitter, frame: Scalars, system: OdeSystem, method: str) 
         integrator.diagnose()
 
 
-class _Integrator:
+class _LaneIntegrator:
     def __init__(
         self, e: Emitter, frame: Scalars, system: OdeSystem, method: ExplicitPair | RosenbrockMethod
     ) -> None:

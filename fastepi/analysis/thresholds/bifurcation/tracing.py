@@ -97,7 +97,7 @@ def distance(family: Family, point: Array, line: Array) -> float:
     return float(np.abs(starts + shares[:, None] * spans).max(1).min(initial=np.inf))
 
 
-class _Step:
+class _Stretch:
     """The stretch of a branch ahead of a node, by distance along its tangent."""
 
     def __init__(self, family: Family, start: Node, moving: Mask) -> None:
@@ -177,7 +177,7 @@ def trace(family: Family, node: Node, moving: Mask) -> TracedBranch:
     branch, length, first = TracedBranch(), _FIRST_STEP, node.point
     branch.add(node.point, node.growing)
     for count in range(_MOST_STEPS):
-        step = _Step(family, node, moving)
+        step = _Stretch(family, node, moving)
         try:
             if not step.is_gentle(length):
                 raise StepRejected

@@ -27,7 +27,7 @@ _FEWEST_CASES = 1e-200  # with fewer, a rate per case is its slope
 
 
 @dataclass(frozen=True)
-class _Term:
+class _Transfer:
     """A rate, with what one unit of it adds to F and to V in each infected state."""
 
     rate: Expr
@@ -62,7 +62,7 @@ def effective_numbers(infection: Infection, days: int) -> Array:
 
 
 def _per_case(
-    terms: list[_Term], infected: list[str], cases: Array, values: Array, slopes: Array
+    terms: list[_Transfer], infected: list[str], cases: Array, values: Array, slopes: Array
 ) -> Array:
     """Days x terms x infected states: each term's rate for one case in each state.
 
@@ -83,7 +83,7 @@ def _per_case(
     return per_case
 
 
-def _terms(infection: Infection) -> list[_Term]:
+def _terms(infection: Infection) -> list[_Transfer]:
     structure, infected = infection.model.structure, set(infection.infected)
     terms = []
     for name, flow in structure.flows.items():
@@ -92,11 +92,11 @@ def _terms(infection: Infection) -> list[_Term]:
             new = {state: c for state, c in changes.items() if flow.infection and c > 0}
             removal = {state: -c for state, c in changes.items() if state not in new}
             source = next((state for state in flow.sources if state in infected), None)
-            terms.append(_Term(sym(name), new, removal, source))
+            terms.append(_Transfer(sym(name), new, removal, source))
     for state in infection.infected:
         if state in structure.equations:
-            terms.append(_Term(infection.new(state), {state: 1.0}, {}))
-            terms.append(_Term(infection.removal(state), {}, {state: 1.0}, is_net=True))
+            terms.append(_Transfer(infection.new(state), {state: 1.0}, {}))
+            terms.append(_Transfer(infection.removal(state), {}, {state: 1.0}, is_net=True))
     return terms
 
 
