@@ -14,7 +14,7 @@ from fastepi.common.schema import Schema, validate
 from fastepi.jobs.kinds.base import Kind
 from fastepi.jobs.kinds.catalogue import KINDS
 from fastepi.outputs import functions, over_time
-from fastepi.report.section import Plot, Section
+from fastepi.report.contents import Plot, Section
 from fastepi.study.designs import base
 from fastepi.study.designs.catalogue import DESIGNS
 
