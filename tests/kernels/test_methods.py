@@ -29,13 +29,50 @@ def test_order_of_convergence(method, order, longest):
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.5)
 
 
+@pytest.fixture(scope="module")
+def sardar2022_by_scipy():
+    """The model, 64 members and their daily values, from equations written out again here."""
+    model = fastepi.load_model("sardar2022")
+    vary = sample(model, 64)
+    p = model.parameters | vary
+
+    def rates(t, y):
+        S, SL, E, IA, IS, H, R, M, _ = y.reshape(9, -1)
+        mu, onset, notified = p["mu"], p["sigma"] * E, p["tau"] * IS
+        force = p["beta"] * (IS + p["rho"] * IA) / (p["N"] - p["theta"] * SL - H)
+        at_large, at_home = force * S, (1 - p["theta"]) * force * SL
+        confined = (p["l"] + p["psi"] * M / (1 + M)) * S - p["omega"] * SL
+        discharged = p["gamma2"] * (1 - p["xi"] + p["xi"] * p["lambda"]) * H
+        return np.concatenate(
+            [
+                mu * (p["N"] - S) - confined - at_large,
+                confined + p["omega_r"] * R - at_home - mu * SL,
+                at_large + at_home - onset - mu * E,
+                p["chi"] * onset - (p["gamma1"] + mu) * IA,
+                (1 - p["chi"]) * onset - notified - (p["gamma2"] + mu) * IS,
+                notified - discharged - (p["delta"] + mu) * H,
+                p["gamma1"] * IA + p["gamma2"] * IS + discharged - (p["omega_r"] + mu) * R,
+                p["a"] * H / (1 + H) - p["d"] * M,
+                notified,
+            ]
+        )
+
+    # Each day is a run of its own, so that nothing is interpolated and no totals are subtracted.
+    days = [np.outer([*model.states.values(), 0], np.ones(64))]
+    for _ in range(424):
+        start = np.append(days[-1][:-1], np.zeros(64))
+        day = solve_ivp(rates, (0, 1), start, "DOP853", rtol=1e-13, atol=1e-100, first_step=0.1)
+        days.append(day.y[:, -1].reshape(9, -1))
+    path = np.stack(days, axis=-1)
+    return model, vary, {"level": path[4], "new": path[8]}
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("rtol", [1e-6, 1e-9])
-def test_daily_values_are_as_accurate_as_the_tolerance(method, rtol):
+def test_daily_values_are_as_accurate_as_the_tolerance(method, rtol, sardar2022_by_scipy):
     """Late in these runs explicit steps sit at their stability limit, where interpolants suffer."""
-    model = fastepi.load_model("sardar2022")
-    vary, outputs = sample(model, 64), {"level": "series(I_S)", "new": "daily(notification)"}
-    exact = run(model, 424, outputs, vary, method="tsit5", rtol=1e-13)
+    model, vary, exact = sardar2022_by_scipy
+    outputs = {"level": "series(I_S)", "new": "daily(notification)"}
     found = run(model, 424, outputs, vary, method=method, rtol=rtol)
     for name in outputs:
         np.testing.assert_allclose(found[name], exact[name], rtol=40 * rtol)
