@@ -83,7 +83,7 @@ def _reason(error: Exception) -> str:
         return f"HTTP {response.status_code} from {response.url}"
     if getattr(error, "request", None) is not None:
         return "no answer from the server"
-    return "the checksum is wrong" if "SHA256" in str(error) else str(error)
+    return str(error)
 
 
 def _fetch(source: Source, folder: Path) -> bytes:
@@ -96,9 +96,14 @@ def _fetch(source: Source, folder: Path) -> bytes:
 
     def fetch(path: str) -> bytes:
         checksum, downloader = source.upstream[path], pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        saved = pooch.retrieve(
-            f"{host}/{path}", checksum, Path(path).name, folder, None, downloader
-        )
+
+        def download(url: str, file: str, owner: pooch.Pooch | None) -> None:
+            downloader(url, file, owner)
+            # pooch checks this too, but its error has no type of its own to know it by.
+            if checksum and pooch.file_hash(file) != checksum:
+                raise ValueError("the checksum is wrong")
+
+        saved = pooch.retrieve(f"{host}/{path}", checksum, Path(path).name, folder, None, download)
         return Path(saved).read_bytes()
 
     logger = pooch.get_logger()

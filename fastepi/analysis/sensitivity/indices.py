@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 KEYS = ("output", "parameter", "index", "value", "low", "high")
+_P_COLUMNS = ("p_value", "p_adjusted")
 _SMALLEST_P = 1e-300  # a smaller p-value is printed as a bound, since it may have underflowed
 
 
@@ -177,7 +178,7 @@ class IndexFindings(Findings):
     def _text(self, key: str, value: float | bool) -> str:
         if not isinstance(value, float):
             return "yes" if value else "no"
-        if key.startswith("p_"):
+        if key in _P_COLUMNS:
             return f"<{_SMALLEST_P}" if value <= _SMALLEST_P else cell_text(value, ".2g", "")
         spec = ".5g" if self.method == "morris" else ".4f"  # Morris's are in the output's units
         return cell_text(value, spec, "undefined" if key == "value" else "")
