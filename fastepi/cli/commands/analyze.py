@@ -1,3 +1,5 @@
+"""`fastepi analyze`: print a store's sensitivity indices."""
+
 from typing import Annotated
 
 import typer

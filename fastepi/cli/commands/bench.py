@@ -1,3 +1,5 @@
+"""`fastepi bench`: time this machine."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,7 +44,9 @@ def command(
     races, record = {}, dict[str, Any](machine=machine(), workloads={})
     if not as_json:
         print(record["machine"])
-    for name in known if "all" in (workload or ()) else workload or ["waves"]:
+    asked = workload or ["waves"]
+    names = list(known) if "all" in asked else asked
+    for name in names:
         chosen = known[name]
         wanted = [p for p in chosen.peers if not peer or p in peer]
         if missing := [p for p in wanted if not installed(p)]:

@@ -1,3 +1,5 @@
+"""`fastepi export`: write a store as the files that SALib reads."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`fastepi info`: show what a store holds, and whether it is sound."""
+
 import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any

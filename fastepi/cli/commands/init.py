@@ -1,3 +1,5 @@
+"""`fastepi init`: print a starter study of a model."""
+
 from ..options import ModelArgument, PresetOption, SetOption, assignments, model_from
 
 

@@ -1,3 +1,5 @@
+"""`fastepi report`: write a store's HTML report again."""
+
 from ..options import StoreArgument
 from ..printing import tell
 

@@ -1,3 +1,5 @@
+"""`fastepi run`: run or resume a study or a folder."""
+
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,3 +1,5 @@
+"""`fastepi sbml`: print a model as SBML."""
+
 from pathlib import Path
 from typing import Annotated
 
