@@ -1,4 +1,4 @@
-"""The array types that every layer passes, and statistics that skip undefined values."""
+"""Array types that every layer passes, counts of pieces, and statistics of the finite values."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,11 @@ Integers = NDArray[np.intp]
 
 EXACT_INTEGERS = 2**53  # a float holds every whole number below this
 USUAL_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def ceil_div(count: int, size: int) -> int:
+    """`count / size` rounded up, in integers, so exact however large."""
+    return -(-count // size)
 
 
 def finite_quantiles(values: Array, shares: Sequence[float]) -> Array:

@@ -111,8 +111,9 @@ class Chunks:
         def inspect(chunk: int) -> Record | DamageError | None:
             try:
                 record = self.record(chunk)
-                for name in self.layout.variables if record and verify else ():
-                    self.read(name, chunk, record)
+                if record and verify:
+                    for name in self.layout.variables:
+                        self.read(name, chunk, record)
             except DamageError as error:
                 return error.with_traceback(None)
             return record

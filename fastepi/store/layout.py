@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastepi_kernels.status import Status
 
+from ..common.arrays import ceil_div
 from ..outputs.spec import OutputSpec, shared_coords
 
 STATUS = "status"
@@ -50,7 +51,7 @@ class Layout:
 
     @property
     def chunks(self) -> range:
-        return range(-(-self.members // self.chunk_members))
+        return range(ceil_div(self.members, self.chunk_members))
 
     def span(self, chunk: int) -> range:
         """The members of a chunk."""

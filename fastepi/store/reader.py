@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.arrays import ceil_div
 from ..compiler.failures import explain
 from ..errors import InputError, unknown
 from ..outputs.spec import OutputSpec
@@ -59,7 +60,9 @@ class StoreReader:
         self.spec(name)
         wanted, size = range(self.members)[start:stop], self.chunk_members
         values = self.layout.empty(name, len(wanted))
-        for chunk in range(wanted.start // size, -(-wanted.stop // size)) if wanted else ():
+        if not wanted:
+            return values
+        for chunk in range(wanted.start // size, ceil_div(wanted.stop, size)):
             offset = chunk * size - wanted.start
             part = values[max(offset, 0) : offset + size]
             if (record := self.records.get(chunk)) is None:

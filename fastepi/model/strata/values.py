@@ -98,4 +98,4 @@ def require_scalable(array: str, strata: Strata, known: Collection[str]) -> None
 
 
 def declared_names(names: Iterable[str]) -> dict[str, None]:
-    return dict.fromkeys(name.partition("[")[0] for name in names)
+    return dict.fromkeys(split_name(name)[0] for name in names)

@@ -24,15 +24,19 @@ def panels(figure: Figure, titles: list[str]) -> list[Axes]:
     return found
 
 
-def time_axis(axes: Axes, index: pd.Index) -> None:
-    """Mark the horizontal axis for these dates or day numbers, which are in order."""
+def time_axis(axes: Axes, index: pd.Index, month_ticks: tuple[int, int] = (3, 7)) -> None:
+    """Mark the horizontal axis for these dates or day numbers, which are in order.
+
+    An axis marked in months aims at a number of ticks in the range `month_ticks`.
+    """
     if not isinstance(index, pd.DatetimeIndex):
         axes.set_xlabel("day")
         return
     first, last = index[0], index[-1]
     days = (last - first).days
     if days > _MOST_DAYS_BY_DAY:
-        axes.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))
+        fewest, most = month_ticks
+        axes.xaxis.set_major_locator(dates.AutoDateLocator(minticks=fewest, maxticks=most))
         axes.xaxis.set_major_formatter(dates.DateFormatter("%b\n%Y"))
     else:
         axes.xaxis.set_major_locator(ticker.MultipleLocator(days // 4 + 1, dates.date2num(first)))

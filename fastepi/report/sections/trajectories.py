@@ -6,7 +6,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.dates import AutoDateLocator
 
 from ...errors import shorten
 from ...model.strata.dimensions import split_name
@@ -18,7 +17,7 @@ from ..figures.style import COLOURS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...analysis.trajectories import NamedRun, TrajectoryFindings
+    from ...analysis.named_runs import NamedRun, TrajectoryFindings
 
 _DASHES = ("-", "--", ":", "-.")
 _DECADES = 12  # on a log scale; a tail that dies out would otherwise flatten the rest
@@ -60,11 +59,9 @@ def _draw(lines: dict[str, tuple[NamedRun, str]], log: bool, axes: Axes) -> None
             axes.plot(run.when(data.index), data, ".", color=shade, ms=2.5, alpha=0.6, zorder=1)
             drawn.append(data)
     ends = [time for run, _ in lines.values() for time in run.when(run.curves.index[[0, -1]])]
-    time_axis(axes, pd.Index(sorted(ends)))
+    time_axis(axes, pd.Index(sorted(ends)), month_ticks=(2, 5))
     if isinstance(ends[0], pd.Timestamp):
         axes.tick_params("x", labelsize=8)
-        if isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):
-            axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
     if len(lines) == 1 and name == label and axes.get_title() != label:
         axes.set_ylabel(shorten(label, 30))  # no legend names it
     if log and axes.dataLim.y1 > 0:

@@ -10,6 +10,7 @@ from typing import Any
 from ....errors import InputError, unknown
 from ....expressions.graph import Expr, const
 from ....model.core import ModelCore
+from ....model.strata.dimensions import split_name
 from ....model.strata.values import assigned, declared_names
 from ....steady.arguments import in_parameters
 from ....steady.field import Inputs
@@ -27,7 +28,7 @@ class R0Context:
         cells: dict[str, Expr] = {}
         states = declared_names(model.states)
         for name, source in self.at.items():
-            if name.partition("[")[0] not in states:
+            if split_name(name)[0] not in states:
                 raise InputError(unknown("state", name, states))
             cells |= assigned(name, source, model.strata, model.values, model.scope.read)
         return {name: in_parameters(model, cell, name) for name, cell in cells.items()}
