@@ -24,6 +24,9 @@ from .solver import TIGHTEST_RTOL, Solver
 _HIGH_ORDER_BELOW = 1e-7
 # An implicit step pays once the fastest rate is this many times the solution's own.
 _STIFFNESS_RATIO = 60.0
+# An explicit step's evaluations of the rates, and its instructions for each state's weighted sums.
+_STAGES, _SUMS_PER_STATE = 6, 40
+_DENSE_DISCOUNT = 3  # an instruction of a dense step counts this many times less
 # Where a step could jump over a pulse, it is at most a day, but a long run takes no more than
 # this many for that reason.
 _CAUTIOUS_STEP, _MOST_CAUTIOUS_STEPS = 1.0, 20_000
@@ -150,8 +153,8 @@ class PreparedMethod:
             return _STIFFNESS_RATIO
         # Instructions a step: LU and a Jacobian, against six stages and their weighted sums.
         dense_step = size**3 / 3 + size * rates
-        explicit_step = 6 * rates + 40 * size
-        return _STIFFNESS_RATIO * (1 + dense_step / explicit_step / 3)
+        explicit_step = _STAGES * rates + _SUMS_PER_STATE * size
+        return _STIFFNESS_RATIO * (1 + dense_step / explicit_step / _DENSE_DISCOUNT)
 
     def run(self, rows: Array, data: Array) -> _Written:
         if data.ndim != 2 or len(data) < self._data_rows or data.shape[1] != self._points:

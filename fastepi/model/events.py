@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from ..expressions.graph import TIME, ZERO, Expr, build, substitute, sym, where
 from .structure import Event, Structure
 
-# A parameter that SBML events change keeps its first value, and a [let] name that ends in NOW holds
-# the current one. That is defined as a second name, which ends in MARK; a modeller's own `beta_now`
-# is not, and so gets no special treatment.
+# If SBML events change `beta`, the parameter keeps its first value and [let] gains two names:
+# `beta_set_by_events`, its value at time t, and `beta_now = "beta_set_by_events"`, which rates use.
+# The longer name tells this `beta_now` from one that a modeller wrote.
 NOW, MARK = "_now", "_set_by_events"
 
 

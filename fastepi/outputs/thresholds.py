@@ -54,7 +54,8 @@ def r0(call: Expr, context: OutputContext) -> Direct:
     try:
         ngm.require_defined()
     except InputError:
-        # The model's own values are not among those run, so the fault may be theirs alone.
+        # The check used the model's own values. Members replace those that are varied, so R0 may
+        # still be defined for them.
         if not context.varied or not _defined_elsewhere(ngm):
             raise
     return ReproductionNumber(ngm)

@@ -32,6 +32,9 @@ _DOUBLES_AT_ONCE = 4_000_000
 # Starts of Newton's method for a member. One whose search seems incomplete gets more.
 _STARTS, _STARTS_IF_LARGE, _MORE_STARTS = 24, 6, 8
 _POLISHING_STEPS = 8
+# The ranges that starts are drawn from, as powers of ten; see `_factors`.
+_OWN_POWERS, _LADDER_POWERS, _RUNG_POWERS, _WIDE_POWERS = (-1.5, 0.3), (-7, 0), (-1, 0), (-4, 3)
+_SHARE_WITHOUT_STRAIN = 0.35  # of the starts
 
 
 @dataclass(frozen=True)
@@ -184,20 +187,20 @@ class EquilibriumSearch:
         1e-8 of the largest state up to it. Every fourth start has both anywhere from 1e-4 to 1e3.
         """
         rng, size = np.random.default_rng(0), len(self.states)
-        own = 10 ** rng.uniform(-1.5, 0.3, (count, size))
-        ladder = rng.permutation(np.linspace(-7, 0, count))[:, None]
-        shared = 10 ** (ladder + rng.uniform(-1, 0, (count, size)))
-        wide = np.arange(count) % 4 == 3
-        own[wide], shared[wide] = 10 ** rng.uniform(-4, 3, (2, wide.sum(), size))
+        own = 10 ** rng.uniform(*_OWN_POWERS, (count, size))
+        ladder = rng.permutation(np.linspace(*_LADDER_POWERS, count))[:, None]
+        shared = 10 ** (ladder + rng.uniform(*_RUNG_POWERS, (count, size)))
+        wide = _every(4, count)
+        own[wide], shared[wide] = 10 ** rng.uniform(*_WIDE_POWERS, (2, wide.sum(), size))
         present = np.where(self.system.signed, rng.choice([-1.0, 1.0], (count, size)), 1.0)
         # To reach equilibria on the boundary, about a third of the starts lack each strain, every
         # sixth lacks half of the states, and every twelfth has no infection.
         if len(self.strains) > 1:
             for strain in self.strains:
-                lacking = np.flatnonzero(rng.random(count) < 0.35)
+                lacking = np.flatnonzero(rng.random(count) < _SHARE_WITHOUT_STRAIN)
                 present[np.ix_(lacking, np.array(strain))] = 0.0
-        present[(np.arange(count) % 6 == 5)[:, None] & (rng.random((count, size)) < 0.5)] = 0.0
-        present[np.ix_(np.arange(count) % 12 == 11, self.infected)] = 0.0
+        present[_every(6, count)[:, None] & (rng.random((count, size)) < 0.5)] = 0.0
+        present[np.ix_(_every(12, count), self.infected)] = 0.0
         return own * present, shared * present
 
     def _isolated(self, points: Array, rows: Array) -> Array:
@@ -279,6 +282,11 @@ class EquilibriumSearch:
             if not (np.linalg.eigvals(matrix[np.ix_(absent, absent)]).real > 0).any():
                 index_sum += (-1) ** int(count)
         return index_sum == 1
+
+
+def _every(nth: int, count: int) -> Mask:
+    """True for the last of every `nth` places."""
+    return np.asarray(np.arange(count) % nth == nth - 1)
 
 
 def _padded(points: Array, width: int) -> Array:

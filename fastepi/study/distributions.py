@@ -13,6 +13,8 @@ from ..common.schema import Bounds, Number, Schema, place_of, validate
 from ..errors import InputError, located, unknown
 from ..model.core import ModelCore
 
+_LEAST_TAIL = 2.0**-40  # keeps probabilities off 0 and 1, where a quantile may be infinite
+
 
 class _Normal(Schema):
     mean: Number
@@ -91,7 +93,7 @@ class Distribution:
             return np.where(
                 u * span < mode - low, rising, high - np.sqrt((1 - u) * span * (high - mode))
             )
-        return np.asarray(self._special_quantile(np.clip(u, 2.0**-40, 1 - 2.0**-40)))
+        return np.asarray(self._special_quantile(np.clip(u, _LEAST_TAIL, 1 - _LEAST_TAIL)))
 
     def _special_quantile(self, u: Array) -> Any:
         from scipy import special

@@ -25,6 +25,7 @@ Progress = Callable[[str, int, int], None]
 _GRID_LEVELS = {1: 17, 2: 7}
 _EQUAL_LEVELS, _RANDOM_CONSTANTS = 9, 24
 _SCALE_FLOOR = 1e-3  # of the best constant's cost
+_ROUNDING = 1e-12  # of the second-best constant's cost: a best cost below this is 0
 # Exploring each start, on a coarse mesh.
 _COARSE_PARTS = 48
 _RANDOM_PARTS = 8  # a random start has this many levels in turn
@@ -42,6 +43,9 @@ _MOST_STEPS = 3_000_000  # of integration, after which no new round starts
 _MARGIN = 10  # the search aims this far below the tolerance
 _LEAST_STIFFNESS = 0.1  # as a share of the average, since H's own curvature may be 0
 _INFINITE_SLOPE = 1e3  # times the steepest finite one
+# Checking the gradient against a finite difference.
+_CHECK_STEP = 1e-4  # of each control's range
+_LEAST_CHECKED_SLOPE = 0.1  # of the cost's scale: the error in a flatter slope is relative to this
 
 
 @dataclass(frozen=True)
@@ -147,7 +151,9 @@ class Optimiser:
         best = trials[np.argmin(costs)]
         # The best may be 0 but for rounding, which says nothing of the cost's size.
         sizes = np.abs(np.unique(costs[costs < math.inf])[:2])
-        self._floor = _SCALE_FLOOR * float(sizes[0] if sizes[0] > 1e-12 * sizes[-1] else sizes[-1])
+        self._floor = _SCALE_FLOOR * float(
+            sizes[0] if sizes[0] > _ROUNDING * sizes[-1] else sizes[-1]
+        )
         return self._explore(flat, best)[1]
 
     def _starts(self, mesh: Mesh, constant: Array) -> list[Array]:
@@ -260,11 +266,12 @@ class Optimiser:
         """
         if not self._shooter.equations.has_thresholds:
             return 0.0
-        direction, step = np.where(unknowns < 0.5, 1.0, -1.0), 1e-4
+        direction, step = np.where(unknowns < 0.5, 1.0, -1.0), _CHECK_STEP
         cost = self._cost(unknowns + step / 2 * direction)
         slope = float(self._slope() @ direction) if cost < math.inf else math.nan
         change = (self._cost(unknowns + step * direction) - self._cost(unknowns)) / step
-        return abs(change - slope) / max(abs(change), abs(slope), 0.1 * self._scale(cost))
+        least = _LEAST_CHECKED_SLOPE * self._scale(cost)
+        return abs(change - slope) / max(abs(change), abs(slope), least)
 
 
 def _parts(gap: Array, aim: float) -> NDArray[np.int64]:

@@ -18,9 +18,10 @@ _STEPS = 100
 _TOLERANCE = 0.01  # of each refit, in chi-squared
 _MOST_UNSETTLED = 0.05  # share of the refits, above which a note is given
 _AS_GOOD = 1.0  # chi-squared within which two fits count as equals
-# Spreading out: random moves in each round, the longest scale of a move in the cube, and the
-# steps of the descent that follows it.
-_ROUNDS, _MOVES, _LONGEST_MOVE, _STEPS_BACK = 3, 32, 0.3, 40
+# `spread_out` moves good fits at random, and then refits them.
+_ROUNDS, _MOVES = 3, 32  # moves in each round
+_LONGEST_MOVE = 0.3  # the largest standard deviation of a move, in the unit cube
+_STEPS_BACK = 40  # of the refit after a move
 
 
 @dataclass(frozen=True)

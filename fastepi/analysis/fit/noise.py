@@ -23,6 +23,9 @@ _LARGEST_COUNT = 1e15  # that is drawn; a larger one is its mean
 _EXACT_FIT = 1e-4  # the largest error, as a share of the largest value
 _NO_COUNT = 1e-9
 _OVERDISPERSED = 1.5  # times the Poisson variance
+# Grids of the negative binomial's size: fine within some standard errors of the best, and coarse
+# over all sizes.
+_FINE_ERRORS, _FINE_POINTS, _COARSE_POINTS = 8, 81, 120
 
 
 @dataclass(frozen=True)
@@ -158,9 +161,10 @@ def correlation(residuals: Array) -> float:
 
 def _size_distribution(y: Array, mean: Array, best: float, freedom: float) -> tuple[Array, Array]:
     """The size's likelihood, with a flat prior on the extra relative scatter 1 / sqrt(size)."""
-    # A fine grid within some standard errors of the best size, and a coarse one over all sizes.
-    near = np.log(best) + np.linspace(-8, 8, 81) * np.sqrt(2 / len(y))
-    logs = np.unique(np.clip(np.r_[near, np.log(np.geomspace(*SIZES, 120))], *np.log(SIZES)))
+    error = np.sqrt(2 / len(y))  # of the size's logarithm, roughly
+    fine = np.log(best) + np.linspace(-_FINE_ERRORS, _FINE_ERRORS, _FINE_POINTS) * error
+    coarse = np.log(np.geomspace(*SIZES, _COARSE_POINTS))
+    logs = np.unique(np.clip(np.r_[fine, coarse], *np.log(SIZES)))
     size = np.exp(logs)[:, None]
     # A fitted curve is closer to the data than the true one (the adjustment of Cox and Reid).
     closeness = (1 - freedom / len(y)) / 2 * np.log1p(mean / size).sum(1)

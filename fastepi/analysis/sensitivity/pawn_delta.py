@@ -20,6 +20,8 @@ _DEFAULT_TIMES = 10
 _RESAMPLES = 20
 _LEAST_N, _ADVISED_N = 20, 500
 _GRID = 100  # points at which SALib compares densities
+# That grid resolves a density whose quartiles are this many steps apart, and which has few ties.
+_LEAST_STEPS, _LEAST_DISTINCT_SHARE = 5, 0.9
 
 
 def compute_pawn(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
@@ -118,7 +120,8 @@ def _with_density(y: Array, sample: Sample, spec: OutputSpec, column: int) -> Ar
     from scipy.special import ndtri
 
     lower, upper = np.quantile(y, [0.25, 0.75])
-    if upper - lower > 5 * np.ptp(y) / _GRID and len(np.unique(y)) > 0.9 * len(y):
+    is_broad = upper - lower > _LEAST_STEPS * np.ptp(y) / _GRID
+    if is_broad and len(np.unique(y)) > _LEAST_DISTINCT_SHARE * len(y):
         return np.asarray(y - y[0])
     text = "too skewed or tied for a density, so delta is that of the normal scores"
     sample.remark(spec, [column], text, caution=False)
@@ -132,6 +135,7 @@ def _deltas(x: Array, y: Array) -> Array:
     # SALib's `analyze` resamples with NumPy's global generator, and takes seed 0 for none.
     from SALib.analyze.delta import calc_delta
 
+    # The number of slices of each parameter, by the formula in SALib's `analyze`.
     classes = min(math.ceil(len(y) ** (2 / (7 + math.tanh((1500 - len(y)) / 500)))), 48)
     edges, grid = np.linspace(0, len(y), classes + 1), np.linspace(y.min(), y.max(), _GRID)
     return np.array([calc_delta(y, grid, column, edges) for column in x.T])

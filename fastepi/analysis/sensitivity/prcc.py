@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Mask, ceil_div
 from ...ensemble.stored import StoredEnsemble
 from .indices import Estimate, IndexFindings
 from .sample import Refused, Sample, Spread
@@ -18,9 +18,14 @@ _CORRECTIONS = {
 }
 _DRAWS_PER_PARAMETER = 10
 _VALUES_AT_ONCE = 2**20
-# Not monotone: the mean rank both rises and falls by this many standard errors, and deviations.
-_TURN_ERRORS = 4.0
-_TURN_SIZE = 0.1
+_SINGULAR = 1e-12  # of the largest eigenvalue of the ranks' correlations: a smaller one is 0
+_LEAST_UNEXPLAINED = 1e-24  # share of the output's rank variance that the other parameters leave
+_COLLINEAR = 1e-6  # how far below 1 a parameter's own share may fall by rounding
+# Monotony is judged from the output's mean rank in slices of a parameter's range.
+_DRAWS_PER_SLICE, _FEWEST_SLICES, _MOST_SLICES = 20, 3, 10
+# A rise or fall between two slices counts only if it exceeds both of these.
+_TURN_ERRORS = 4.0  # standard errors of the change
+_TURN_SIZE = 0.1  # standard deviations of the output's ranks
 
 
 def compute_prcc(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
@@ -43,9 +48,8 @@ def compute_prcc(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings
             if len(y) < len(names) + 3 or not usable.any():
                 continue
             ranks, places = _ranks(x[kept]), np.flatnonzero(usable)
-            for part in np.array_split(
-                places, -(-len(places) // max(_VALUES_AT_ONCE // len(y), 1))
-            ):
+            pieces = ceil_div(len(places), max(_VALUES_AT_ONCE // len(y), 1))
+            for part in np.array_split(places, pieces):
                 at = columns[part]
                 r, freedom, monotone[:, at] = _partial(ranks, _ranks(y[:, part]))
                 estimate.value[:, at] = r
@@ -74,20 +78,22 @@ def _ranks(values: Array) -> Array:
     import pandas as pd  # scipy.stats would add a second of imports
 
     ranks = pd.DataFrame(values, copy=False).rank().to_numpy() - (len(values) + 1) / 2
+    # The floor only keeps a constant column from 0 / 0: any other is longer than that.
     return np.asarray(ranks / np.maximum(np.linalg.norm(ranks, axis=0), 0.5))
 
 
 def _partial(x: Array, y: Array) -> tuple[Array, int, Mask]:
     """Partial correlations from one regression on all of x, the degrees of freedom, monotony."""
     gram = x.T @ x
-    inverse = np.linalg.pinv(gram, rcond=1e-12, hermitian=True)
+    inverse = np.linalg.pinv(gram, rcond=_SINGULAR, hermitian=True)
     slopes = inverse @ (x.T @ y)
     residuals = y - x @ slopes
     own = np.diag(inverse @ gram)  # 1, unless the other parameters fix this one's ranks
     with np.errstate(all="ignore"):
         explained = slopes / np.sqrt(np.diag(inverse))[:, None]
         left = explained**2 + (residuals**2).sum(axis=0)
-        r = np.where((left > 1e-24) & (own > 1 - 1e-6)[:, None], explained / np.sqrt(left), np.nan)
+        defined = (left > _LEAST_UNEXPLAINED) & (own > 1 - _COLLINEAR)[:, None]
+        r = np.where(defined, explained / np.sqrt(left), np.nan)
     monotone = [_monotone(x[:, j], residuals + x[:, [j]] * slopes[j]) for j in range(len(gram))]
     return r, len(x) - 1 - round(own.sum()), np.array(monotone)
 
@@ -95,7 +101,8 @@ def _partial(x: Array, y: Array) -> tuple[Array, int, Mask]:
 def _monotone(x: Array, y: Array) -> Mask:
     """False where the mean of y over slices of x plainly goes both up and down."""
     order = np.argsort(x)
-    x, y, slices = x[order], y[order], min(max(len(x) // 20, 3), 10)
+    x, y = x[order], y[order]
+    slices = min(max(len(x) // _DRAWS_PER_SLICE, _FEWEST_SLICES), _MOST_SLICES)
     starts = np.unique(np.searchsorted(x, x[np.arange(slices) * len(x) // slices]))
     counts = np.diff(starts, append=len(x))[:, None]
     means = np.add.reduceat(y, starts) / counts

@@ -23,6 +23,7 @@ _SLAB_VALUES = 2**23
 _ROUNDINGS = 16
 _SOLVER_ERRORS = 2.5
 _NOISY = 20
+_STREAM = 0x5E75  # an arbitrary second seed, which no design uses
 
 
 Special = TypeVar("Special", bound=Design)
@@ -109,7 +110,8 @@ class Sample:
         width, step = self.specs[name].width, max(_SLAB_VALUES // rows, 1)
         for first in range(0, width, step):
             slab, seen, filled = np.empty((rows, min(step, width - first))), 0, 0
-            for piece in self.blocks(name, 1) if block else self.independent(name):
+            pieces = self.blocks(name, 1) if block else self.independent(name)
+            for piece in pieces:
                 part = piece.reshape(-1, width)[:, first : first + step]
                 part = part if chosen is None else part[chosen[seen : seen + len(part)]]
                 slab[filled : filled + len(part)] = part
@@ -136,7 +138,7 @@ class Sample:
 
     def random(self) -> np.random.Generator:
         """Seeded by the study, on a stream apart from any design's."""
-        return np.random.default_rng([self.store.study.seed, 0x5E75])
+        return np.random.default_rng([self.store.study.seed, _STREAM])
 
     def usable(
         self, name: str, columns: NDArray[np.intp], spread: Spread, total: int, unit: str

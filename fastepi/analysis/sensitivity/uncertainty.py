@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _MOST_VALUES = 2**25  # of one output; beyond this, its quantiles come from a random part
 _LEAST_DRAWS = 10_000
 _BINS = 40
+_SKEWED = 30  # bins are logarithmic if the largest value is over this many times the median
+_LARGEST_COUNT = 1e15  # below this, a float holds the edges halfway between whole numbers
+# Values with no more than this relative range get one bin, which reaches this share either side.
+_CONSTANT, _LONE_BIN = 1e-12, 0.01
 
 
 class Histogram(NamedTuple):
@@ -141,11 +145,11 @@ def _describe(
 
 def _histogram(rising: Array) -> Histogram:
     low, middle, high = rising[0], rising[len(rising) // 2], rising[-1]
-    log = bool(low > 0 and high > 30 * middle)
-    if high - low < _BINS and high < 1e15 and (rising == np.round(rising)).all():
+    log = bool(low > 0 and high > _SKEWED * middle)
+    if high - low < _BINS and high < _LARGEST_COUNT and (rising == np.round(rising)).all():
         edges, log = np.arange(low - 0.5, high + 1), False
-    elif high - low <= 1e-12 * max(abs(low), abs(high)):
-        edges = middle + abs(middle) * np.array([-0.01, 0.01])
+    elif high - low <= _CONSTANT * max(abs(low), abs(high)):
+        edges = middle + abs(middle) * np.array([-_LONE_BIN, _LONE_BIN])
     else:
         edges = np.geomspace(low, high, _BINS + 1) if log else np.linspace(low, high, _BINS + 1)
     return Histogram(np.histogram(rising, edges)[0] / len(rising), edges, log)

@@ -15,10 +15,13 @@ from .normal_forms import Hopf, NormalForms, Transcritical
 from .tracing import PointKind, Stop, TracedBranch, distance, root, trace
 
 _MOST_BRANCHES = 60
-# Values of the parameter: for the disease-free branch; and for seeds, with as many starts at each.
+# How many values of the parameter the disease-free branch is solved at.
 _GRID, _GRID_IF_LARGE = 161, 21
+# How many values are searched for equilibria to trace from, and also how many starts each gets.
 _SEEDS, _SEEDS_IF_LARGE = 24, 2
-_OFFSET, _INSET = 0.381966, 1.3e-4  # of a step and of the range: seeds avoid round numbers
+# Those values avoid round numbers, where special points tend to lie.
+_OFFSET = 0.381966  # the share of a step by which each is shifted
+_INSET = 1.3e-4  # the share of the range by which two more lie inside its ends
 _WIDE = 30  # a range whose ends are this factor apart gets even ratios too
 _LEAST_SHARE = 1e-4  # of its high end, where those begin if the range reaches 0
 _SAME_STATE = 1e-6  # relative

@@ -17,8 +17,9 @@ from .family import Family
 
 _ROUNDING = 1e-13  # of a null vector's largest entry
 _CANCELLED = 1e-9  # of the terms of a sum: a smaller result is 0
-# An eigenvalue of 0 is simple if the next is this share of the largest, and this many times it.
-_LEAST_SECOND, _LEAST_GAP = 1e-12, 100
+# The eigenvalue at 0 is simple only if the second smallest in size exceeds both of these.
+_LEAST_SECOND = 1e-12  # times the largest
+_LEAST_GAP = 100  # times the smallest
 
 
 @dataclass(frozen=True)

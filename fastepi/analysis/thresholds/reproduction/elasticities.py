@@ -22,9 +22,10 @@ from .context import R0Context
 
 _TIE = 1e-9  # eigenvalues this close, relatively, are one multiple root
 _ROUNDING = 1e-9  # an elasticity below this is what is left of terms that cancel exactly
-_SINGULAR = 1e-13  # the smallest eigenvalue over the largest
-# The central difference of fourth order: adjoint by multiple of the relative step.
-_STEP, _STENCIL = 1e-3, {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+_SINGULAR = 1e-13  # a Jacobian is singular if an eigenvalue is below this share of the largest
+_STEP = 1e-3  # of a finite difference, as a share of the parameter
+# The central difference of fourth order: the weight of R0 at each multiple of the step.
+_STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 
 
 def eigenvectors(new: Array, removal: Array) -> tuple[Array, Array] | None:
