@@ -17,6 +17,18 @@ STUDY_COUNTS = {
     "srivastav2021": 23,
     "upadhyay2022": 17,
 }
+# Designs with published values that run in seconds. Only `make papers` runs the rest in full.
+SMALL_DESIGNS = [
+    "khajanchi2021/fig10",
+    "khajanchi2021/prcc",
+    "pal2022/table3",
+    "pal2022/table4",
+    "pal2022/theorem4_endemic_states",
+    "sardar2022/endemic_state",
+    "srivastav2021/fig14_15_masks",
+    "upadhyay2022/fig2_rc",
+    "upadhyay2022/fig4_prcc",
+]
 
 
 def studies_of(paper):
@@ -34,6 +46,13 @@ def page_rows(paper):
             cells = [cell.strip() for cell in re.split(r"(?<!\\)\|", line)[1:-1]]
             rows.append((study, *cells, "")[:7])
     return rows
+
+
+def assert_on_page(paper, rows):
+    shown = {row[:2]: row[3] for row in page_rows(paper)}
+    for row in rows:
+        on_page = float(shown[escaped(row.study), escaped(row.quantity)] or "nan")
+        assert row.fastepi == pytest.approx(on_page, rel=1e-3, abs=1e-12, nan_ok=True), row
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -58,9 +77,16 @@ def test_every_study_runs_at_a_reduced_size(paper, shared, tmp_path, monkeypatch
     kinds = {study.name: study.kind for study in studies_of(paper)}
     assert table["study"].tolist() == list(kinds)
     assert len(kinds) == STUDY_COUNTS[paper]
-    # These kinds are not reduced, so the page must show what they give today.
-    shown = {row[:2]: row[3] for row in page_rows(paper)}
-    for row in result.published.itertuples():
-        if kinds[row.study] not in ("design", "fit", "control"):
-            on_page = float(shown[escaped(row.study), escaped(row.quantity)] or "nan")
-            assert row.fastepi == pytest.approx(on_page, rel=1e-3, abs=1e-12, nan_ok=True), row
+    # The other kinds are not reduced, so the page must show what they give today.
+    rows = result.published.itertuples()
+    assert_on_page(paper, [r for r in rows if kinds[r.study] not in ("design", "fit", "control")])
+
+
+@pytest.mark.parametrize("design", SMALL_DESIGNS)
+def test_the_page_shows_what_a_small_design_gives_at_full_size(design, tmp_path):
+    file = ROOT / "studies" / f"{design}.toml"
+    table = fastepi.compare(file, tmp_path / "results", workers=1)
+    if "study" not in table:  # a file without variants
+        table = table.assign(study=file.stem)
+    assert len(table)
+    assert_on_page(file.parent.name, table.itertuples())
