@@ -224,3 +224,14 @@ def test_bad_queries(store, cli, arguments, message):
     done = cli("query", store.path, *arguments)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_an_output_named_after_a_varied_value_does_not_hide_it(store, frame):
+    run = store.simulate([0, 1], {"beta": "100 * beta", "ratio": "beta / gamma"})
+    np.testing.assert_allclose(run["beta"], 100 * frame.beta[:2])
+    np.testing.assert_allclose(run["ratio"], (frame.beta / frame.gamma)[:2])
+
+
+def test_simulating_no_outputs_is_refused(store):
+    with pytest.raises(InputError, match="at least one output"):
+        store.simulate([0, 1], {})
