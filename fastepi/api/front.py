@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any, Generic, Self, TypeVar, overload
+from weakref import WeakValueDictionary
 
 Inner = TypeVar("Inner")
 Value = TypeVar("Value")
@@ -11,11 +13,25 @@ Value = TypeVar("Value")
 class Front(Generic[Inner]):
     _inner: Inner
 
+    def __copy__(self) -> Self:
+        """Setting an attribute of the copy must leave this one alone."""
+        front = wrap(type(self), copy.copy(self._inner))
+        vars(front).update(vars(self) | vars(front))
+        return front
+
 
 AnyFront = TypeVar("AnyFront", bound=Front[Any])
 
 
+# By the id of the internal object, which its front keeps alive.
+_fronts = WeakValueDictionary[int, Front[Any]]()
+
+
 def wrap(front_type: type[AnyFront], inner: object) -> AnyFront:
+    """An object has one front, so that `run(study).study is study`."""
+    known = _fronts.get(id(inner))
+    if isinstance(known, front_type):
+        return known
     front = front_type.__new__(front_type)
     attach(front, inner)
     return front
@@ -23,6 +39,7 @@ def wrap(front_type: type[AnyFront], inner: object) -> AnyFront:
 
 def attach(front: Front[Inner], inner: Inner) -> None:
     front._inner = inner
+    _fronts[id(inner)] = front
 
 
 def inner(front: Front[Inner]) -> Inner:
