@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array, Integers
-from ...common.schema import validate
+from ...common.schema import place_of, validate
 from ...errors import InputError
 from ...model.strata.dimensions import RESULT_NAMES
 from ...outputs.evaluator import Batch
+from ...outputs.functions import parse_output
 from ...outputs.in_memory import Wanted, as_dataset, wanted_outputs, warn_of_failures
+from ...outputs.resolve import Labelled, OutputSources
 from ...outputs.spec import RUN_DIMS
 from ...study.spec import StudyKeys, given_keys
 from ..stored import StoredEnsemble
@@ -36,7 +38,7 @@ class Resimulation:
         rtol = store.header.provenance.rtol or study.solver.rtol
         try:
             self._evaluator = study.evaluator_of(
-                wanted_outputs(study.model, outputs, reserved=RESULT_NAMES),
+                _sources(store, outputs),
                 validate(StudyKeys, given_keys({"days": days or study.days})).days,
                 study.solver.model_copy(update={"rtol": rtol}),
             )
@@ -105,6 +107,18 @@ class Resimulation:
             for column, name in enumerate(store.parameters):
                 rows[wanted, column] = store.chunks.read(name, chunk, record)[places]
         return rows
+
+
+def _sources(store: StoredEnsemble, outputs: Wanted) -> OutputSources:
+    """An output that is named after a varied value does not hide it from the other outputs."""
+    sources = dict(wanted_outputs(store.study.model, outputs, reserved=RESULT_NAMES))
+    if not sources:
+        raise InputError("a study needs at least one output")
+    for name in store.parameters:
+        source = sources.get(name)
+        if source is not None and not isinstance(source, Labelled):
+            sources[name] = Labelled(parse_output(source), place_of("outputs", name))
+    return sources
 
 
 def member_numbers(members: ArrayLike, count: int) -> Integers:
