@@ -88,6 +88,14 @@ def test_nothing_outside_the_designs_asks_for_a_designs_name():
         if "kind" in ast.unparse(node)
         and any(isinstance(c, ast.Constant) and c.value in DESIGNS for c in ast.walk(node))
     ]
+    classes = {design.__name__ for design in DESIGNS.values()}
+    found += [
+        (module, ast.unparse(node))
+        for module in FILES
+        if not module.startswith("fastepi.study.designs")
+        for node in nodes(module, ast.Call)
+        if ast.unparse(node.func) == "isinstance" and ast.unparse(node.args[1]) in classes
+    ]
     assert found == []
 
 

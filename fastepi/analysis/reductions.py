@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.arrays import Array, finite_quantiles
+from ..common.arrays import Array, ceil_div, finite_quantiles
 from ..compiler.failures import EXPLANATIONS
 from ..ensemble.stored import StoredEnsemble
 from ..errors import FastepiError, InputError
@@ -102,7 +102,8 @@ class ScenarioFindings(Findings):
 
     def printed_tables(self) -> list[tuple[str, pd.DataFrame]]:
         table = self.table
-        rounded = {name: table[name].round(2) + 0.0 for name in table if "reduction" in str(name)}
+        percents = table.filter(["reduction", "reduction_low", "reduction_high"])
+        rounded = {name: table[name].round(2) + 0.0 for name in percents}
         shown = table.assign(**rounded).drop(
             columns=["averted_low", "averted_high"], errors="ignore"
         )
@@ -162,7 +163,7 @@ def _compare(
     study: StudySpec, batch_of: BatchOf, chunk: int, confidence: float
 ) -> ScenarioFindings:
     specs = study.evaluator.specs
-    stride = -(-study.design.members // max(_members_that_fit(study), _LEAST_CURVES))
+    stride = ceil_div(study.design.members, max(_members_that_fit(study), _LEAST_CURVES))
     whole = _gather(study, batch_of, chunk, stride)
     status, arrays = whole.status, whole.values
     if status.all():

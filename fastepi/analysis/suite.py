@@ -1,20 +1,17 @@
-"""Running a study that has a design, and the analyses that suit it."""
+"""The analyses that suit a store's design."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..ensemble.query.terms import Vocabulary
-from ..ensemble.run.runner import RunOptions, run_ensemble
 from ..ensemble.stored import StoredEnsemble
 from ..errors import InputError, located, unknown
 from ..store.layout import Layout
 from ..study.designs.catalogue import require_suited
-from ..study.designs.sobol import SobolDesign
-from ..study.spec import ENSEMBLE, StudySpec
+from ..study.spec import StudySpec
 from .findings import Findings
 from .reductions import compare_stored
 from .sensitivity.efast import compute_efast
@@ -24,7 +21,7 @@ from .sensitivity.pawn_delta import at_times, compute_delta, compute_pawn
 from .sensitivity.prcc import compute_prcc
 from .sensitivity.sample import Refused
 from .sensitivity.settings import AnalysisKeys, analysis_keys
-from .sensitivity.sobol import LEAST_N, compute_sobol
+from .sensitivity.sobol import compute_sobol
 from .sensitivity.uncertainty import compute_uncertainty, read_condition
 from .sweep import SweepFindings
 
@@ -50,8 +47,13 @@ class SuiteFindings(Findings):
     def __init__(self, store: StoredEnsemble, settings: AnalysisKeys, strict: bool) -> None:
         """If not `strict`, a method that must be refused becomes a note."""
         self.store, self._study, self._settings, self._strict = store, store.study, settings, strict
-        self._known: dict[str, Findings] = {}
-        self._remarks: list[str] = []
+        self._computed: dict[str, IndexFindings] = {}
+        self.remarks: list[str] = []
+
+    def by_method(self, method: str) -> IndexFindings:
+        if method not in self._computed:
+            self._computed[method] = _METHODS[method](self.store, self._settings)
+        return self._computed[method]
 
     @cached_property
     def parts(self) -> dict[str, Findings]:
@@ -63,18 +65,17 @@ class SuiteFindings(Findings):
             parts["sweep"] = SweepFindings(self.store)
         for method in _methods_for(self._study, self._settings):
             try:
-                known = self._known.get(method)
-                parts[method] = known or _METHODS[method](self.store, self._settings)
+                parts[method] = self.by_method(method)
             except Refused as refusal:
                 if self._strict:
                     raise
-                self._remarks.append(str(refusal))
+                self.remarks.append(str(refusal))
         return parts
 
     @property
     def notes(self) -> list[str]:  # type: ignore[override]
         own = [note for part in self.parts.values() for note in part.notes]
-        return list(dict.fromkeys([*self.store.failure_notes(), *self._remarks, *own]))
+        return list(dict.fromkeys([*self.store.failure_notes(), *self.remarks, *own]))
 
     @property
     def methods(self) -> list[str]:  # type: ignore[override]
@@ -146,39 +147,3 @@ def check_analysis(study: StudySpec, settings: AnalysisKeys) -> None:
     with located("[analysis] probabilities"):
         for text in settings.probabilities:
             read_condition(text, vocabulary)
-
-
-def run_design(
-    study: StudySpec, settings: AnalysisKeys, path: str, options: RunOptions
-) -> SuiteFindings:
-    check_analysis(study, settings)
-    if isinstance(study.design, SobolDesign) and study.design.until:
-        return _run_until(study, study.design, settings, path, options)
-    return SuiteFindings(run_ensemble(study, path, options), settings, strict=False)
-
-
-def _run_until(
-    study: StudySpec, design: SobolDesign, settings: AnalysisKeys, path: str, options: RunOptions
-) -> SuiteFindings:
-    """Double n, keeping the members already run, until every interval is narrow enough."""
-    current, until = study, design.until or 0.0
-    while True:
-        result = SuiteFindings(run_ensemble(current, path, options), settings, strict=False)
-        n = result.store.members // design.block  # an earlier run may have gone further
-        try:
-            indices = result._known["sobol"] = compute_sobol(result.store, settings)
-        except Refused:
-            return result
-        if indices.widest <= until and n >= min(LEAST_N, design.max_n):
-            result._remarks.append(f"every interval is within until = {until:g} at n = {n:,}")
-            return result
-        if n >= design.max_n:
-            result._remarks.append(
-                f"stopped at max_n = {n:,} before reaching until = {until:g}: the widest "
-                f"interval is {indices.widest:.3g}; raise max_n in [design] and run again"
-            )
-            return result
-        current = study.changed(
-            design=design.grown(study.table(ENSEMBLE), 2 * result.store.members)
-        )
-        options = dataclasses.replace(options, overwrite=False)

@@ -4,21 +4,16 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..analysis.control.problem import ControlKeys
-from ..analysis.control.solve import solve_control
+from ..ensemble.run.runner import RunOptions
 from ..errors import InputError, warn
 from ..jobs.kinds.control import ControlKind
 from .front import inner, wrap
 from .model import ModelSource
-from .results import (
-    OptimalControl,
-)
+from .results import OptimalControl
 from .study import Study, spec_of
-
-if TYPE_CHECKING:
-    pass
 
 
 def control(source: Study | ModelSource | PathLike[str], **keys: Any) -> OptimalControl:
@@ -38,9 +33,9 @@ def control(source: Study | ModelSource | PathLike[str], **keys: Any) -> Optimal
         table = {key: keys.pop(key) for key in ControlKeys.model_fields if key in keys}
         study = inner(Study(source, control=table, **keys))
     with study.located():
-        if study.kind != "control":
+        if study.kind != ControlKind.name:
             raise InputError("the study has no [control]")
-        findings = solve_control(study, ControlKind().keys(study), None)
+        findings = ControlKind().run(study, None, RunOptions())
     if not findings.converged:
         warn(findings.notes[0])
     return wrap(OptimalControl, findings)

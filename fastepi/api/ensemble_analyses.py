@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from os import PathLike, fspath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..analysis import suite
 from ..analysis.findings import Findings
@@ -26,20 +26,9 @@ from ..errors import InputError, unknown, warn
 from ..store.reader import StorePath
 from ..study.spec import ENSEMBLE
 from .front import AnyFront, inner, wrap
-from .results import (
-    Indices,
-    Result,
-    Scenarios,
-    SobolIndices,
-    Sweep,
-    Uncertainty,
-)
+from .results import Indices, Result, Scenarios, SobolIndices, Sweep, Uncertainty
 from .store import Store, ensemble_of
 from .study import Study, spec_of
-
-if TYPE_CHECKING:
-    pass
-
 
 _PARTS: dict[type[Findings], type[Result]] = {
     IndexFindings: Indices,

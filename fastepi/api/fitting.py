@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.fit.keys import FitKeys
-from ..analysis.fit.run import run_fit
 from ..common.schema import Document
 from ..common.toml import read_toml
 from ..ensemble.run.runner import RunOptions
@@ -50,7 +49,7 @@ def fit(
     with study.located():
         options = RunOptions(workers=workers, overwrite=overwrite)
         path = fspath(store) if store else None
-        return wrap(Fit, run_fit(study, FitKind().keys(study), path, options))
+        return wrap(Fit, FitKind().run(study, path, options))
 
 
 def _is_study_file(source: str | PathLike[str]) -> bool:
@@ -62,7 +61,7 @@ def _is_study_file(source: str | PathLike[str]) -> bool:
 
 
 def _amended(study: StudySpec, own: Document, keys: Document) -> StudySpec:
-    if study.kind != "fit":
+    if study.kind != FitKind.name:
         raise InputError("this study has no [fit]", file=study.file)
     if not own and not keys:
         return study

@@ -275,9 +275,14 @@ class FolderRun(Result):
         return as_frame(self._inner.comparisons)
 
 
+_FRONTS = (
+    *(Reproduction, Equilibria, Bifurcations, Trajectories),
+    *(CurveResult, Description, Fit, OptimalControl),
+)
+
+
 def result_of(kind: str, findings: Findings) -> Result:
     """A kind of study that has no front of its own gets the plain one."""
-    fronts = {front._kind: front for front in Result.__subclasses__() if front._kind != ENSEMBLE}
-    result = wrap(fronts.get(kind, Result), findings)
+    result = wrap(next((front for front in _FRONTS if front._kind == kind), Result), findings)
     result._kind = kind
     return result

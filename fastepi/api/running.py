@@ -13,10 +13,7 @@ from ..store.reader import StorePath
 from ..study.published import as_frame
 from ..study.spec import ENSEMBLE
 from .front import wrap
-from .results import (
-    FolderRun,
-    result_of,
-)
+from .results import FolderRun, result_of
 from .store import Store
 from .study import Study, spec_of
 

@@ -169,10 +169,18 @@ class Options(Schema):
     label: _Text = None
 
 
+_KEYS = {field.alias or name for name, field in Options.model_fields.items()}
+
+
+def require_known_keys(source: Any, *place: str) -> None:
+    """What can be checked of a study's `data` before it is merged with others, and read."""
+    if isinstance(source, Mapping):
+        validate(Options, {str(k): value for k, value in source.items() if k not in _KEYS}, *place)
+
+
 def read_options(table: Mapping[str, Any], *place: str) -> Options:
     """A key whose value is None counts as left out."""
-    known = {field.alias or name for name, field in Options.model_fields.items()}
-    given = {str(k): value for k, value in table.items() if value is not None or k not in known}
+    given = {str(k): value for k, value in table.items() if value is not None or k not in _KEYS}
     options = validate(Options, given, *place)
     if fault := _conflict(options):
         raise InputError(fault, place_of(*place) if place else None)

@@ -56,13 +56,13 @@ def read_scenarios(
     table: Mapping[str, Any],
     model: ModelCore,
     varied: list[str],
-    unvaried_levers: list[str],
+    undefined: list[str],
     start: datetime.date | None,
     days: int | None,
 ) -> list[Scenario]:
     """The baseline, then each scenario. The `varied` names must be inputs of `model`."""
     shared = {k: v for k, v in table.items() if k in _TIMING_KEYS and not isinstance(v, dict)}
-    reader = _ScenarioReader(model, varied, unvaried_levers, start, days)
+    reader = _ScenarioReader(model, varied, undefined, start, days)
     window = reader.window(validate(_TimingKeys, shared, "scenarios"), _Window(), ("scenarios",))
     found = [
         reader.scenario(name, entry, window) for name, entry in table.items() if name not in shared

@@ -84,15 +84,17 @@ def with_factors(model: ModelCore, table: Any) -> ModelCore:
     return model
 
 
-def with_levers(model: ModelCore, table: Mapping[str, Any]) -> tuple[ModelCore, list[str]]:
+def with_scenario_parameters(
+    model: ModelCore, table: Mapping[str, Any]
+) -> tuple[ModelCore, list[str]]:
     """The model with a parameter for each new name that the scenarios use, and those names."""
     model = with_factors(model, table)
     used = dict.fromkeys(name for text in _texts(table) for name in _names_in(text, model))
-    levers = [name for name in used if name.isidentifier() and not model.declares(name)]
-    if not levers:
+    names = [name for name in used if name.isidentifier() and not model.declares(name)]
+    if not names:
         return model, []
-    added = dict.fromkeys(levers, Value(ZERO, "a setting of the scenarios"))
-    return model.with_structure(parameters={**model.structure.parameters, **added}), levers
+    added = dict.fromkeys(names, Value(ZERO, "a setting of the scenarios"))
+    return model.with_structure(parameters={**model.structure.parameters, **added}), names
 
 
 def _texts(entry: Any, keys: bool = False) -> list[str]:

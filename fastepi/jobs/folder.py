@@ -22,7 +22,6 @@ from ..study.published import Comparisons, as_frame, compared, read_claims
 from ..study.spec import StudySpec
 from ..study.variants import StudySource
 from .execute import QUICK_NOTE, execute, results_name
-from .kinds.base import UNTRACKED
 from .kinds.catalogue import KINDS
 from .loading import load_source, natural_order, sources_at, study_files
 
@@ -183,7 +182,7 @@ class _FolderRunner:
         record = self.results / _RECORDS / f"{study.name}.json"
         with study.located():
             inputs = KINDS[study.kind]().inputs_read(study)
-        fingerprint = None if inputs is UNTRACKED else result_digest(study, self.quick, inputs)
+        fingerprint = None if inputs is None else result_digest(study, self.quick, *inputs)
         kept = None if self.options.overwrite else _read(record)
         if kept and fingerprint and kept.fingerprint == fingerprint and self._is_whole(kept, store):
             entry.reused = True

@@ -31,6 +31,8 @@ def read_study(
         study = StudySpec(document, kind.name, model, path, name)
         if kind.needs_model and not study.has_model:
             raise InputError(NO_MODEL, "model")
+        if study.has_model and not kind.needs_model:
+            _warn_ignored("model", kind, path)
         kind.check(study)
     return study
 
@@ -142,5 +144,9 @@ def _check_optional_keys(kind: AnyKind, document: Document, path: Path | None) -
         place = key if key in _SETTINGS else f"[{key}]"
         if key in kind.refuses:
             raise InputError(kind.refuses[key], place)
-        where = f"{path}: {place}" if path else place
-        warn(f"{where}: a study with [{kind.name}] does not use this, so it is ignored")
+        _warn_ignored(place, kind, path)
+
+
+def _warn_ignored(place: str, kind: AnyKind, path: Path | None) -> None:
+    where = f"{path}: {place}" if path else place
+    warn(f"{where}: a study with [{kind.name}] does not use this, so it is ignored")

@@ -19,7 +19,7 @@ from ..compiler.solver import Solver
 from ..errors import InputError, located
 from ..interventions.evaluator import ScenarioEvaluator
 from ..interventions.reader import read_scenarios
-from ..interventions.schedule import Scenario, with_levers
+from ..interventions.schedule import Scenario, with_scenario_parameters
 from ..model.core import ModelCore
 from ..model.loading import ModelSource, find_model
 from ..model.strata.dimensions import RESULT_NAMES
@@ -89,11 +89,13 @@ class StudySpec:
             self.preset, self.fixed = keys.preset, keys.set
             self.has_scenarios = keys.scenarios is not None
             source = model or keys.model
-            # Before the scenarios add their levers to it.
+            # Before the scenarios add parameters of their own to it.
             self.base_model = None if source is None else self._read_model(source, keys)
-            self._model, self.levers = self.base_model, list[str]()
+            self._model, self._scenario_parameters = self.base_model, list[str]()
             if keys.scenarios is not None:
-                self._model, self.levers = with_levers(self.model, keys.scenarios)
+                self._model, self._scenario_parameters = with_scenario_parameters(
+                    self.model, keys.scenarios
+                )
             self.vary = {n: self._distribution(n, entry) for n, entry in keys.vary.items()}
             if kind == ENSEMBLE:
                 self._check_ensemble()
@@ -153,7 +155,10 @@ class StudySpec:
     def scenarios_over(self, varied: list[str], days: int | None) -> list[Scenario]:
         if not self.has_scenarios:
             return []
-        model, unvaried = self.model.varying(varied), [n for n in self.levers if n not in varied]
+        model, unvaried = (
+            self.model.varying(varied),
+            [n for n in self._scenario_parameters if n not in varied],
+        )
         return read_scenarios(self.table("scenarios"), model, varied, unvaried, self.start, days)
 
     @cached_property
@@ -180,6 +185,10 @@ class StudySpec:
         study = StudySpec(document, kind, self.base_model, self.path, self.name)
         study.draws_of_fit = self.draws_of_fit
         return study
+
+    def grown(self, members: int) -> StudySpec:
+        """A copy whose design, which must be `extendable`, has at least this many members."""
+        return self.changed(design=self.design.grown(self.table(ENSEMBLE), members))
 
     def resized(self, table: Document, note: str) -> StudySpec:
         """A copy with another table of its kind, which still says where its values came from."""

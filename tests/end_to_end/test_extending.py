@@ -76,9 +76,6 @@ class SquaresKind(Kind):
 
         return [Section("Squares", plots=[Plot("squares", "Some squares.", draw)])]
 
-    def inputs_read(self, study):
-        return None
-
 
 def test_a_new_kind_of_study(cli, monkeypatch):
     monkeypatch.setitem(KINDS, "squares", SquaresKind)

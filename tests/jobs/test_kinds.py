@@ -36,7 +36,10 @@ TABLES = {
 @pytest.fixture
 def study(tmp_path):
     def write(text, top=""):
-        (path := tmp_path / "s.toml").write_text(f'model = "sir"\n{top}\n{text}')
+        model = "" if text.startswith(("[curve]", "[describe]")) else 'model = "sir"'
+        if text.startswith(("[simulate]", "[control]")):
+            model += "\ndays = 10"
+        (path := tmp_path / "s.toml").write_text(f"{model}\n{top}\n{text}")
         return path
 
     return write
@@ -58,6 +61,38 @@ def test_loading_checks_the_table_of_every_kind(study, name):
         fastepi.load_study(study(TABLES[name] + "bogus = 1"))
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        (CONTROL.replace("[0, 1]", "{ bogus = 1 }"), "[control] choose.beta"),
+        (FIT.replace("values =", "bogus ="), "[fit] data"),
+        (FIT.replace("beta =", "bogus ="), "[fit.estimate]"),
+        ('[curve]\nform = "power"\nseries.a.bogus = 1', "[curve] series.a"),
+        ("[describe]\ndata.bogus = 1", "[describe] data"),
+        ("[simulate]\ndata.I.bogus = 1", "[simulate] data.I"),
+        ('[simulate]\n[outputs]\nx = "bogus(I)"', "[outputs] x"),
+        (TABLES["design"] + '[analysis]\noutputs = ["bogus"]', "[analysis] outputs"),
+    ],
+)
+def test_loading_checks_nested_tables_too(study, text, place):
+    with pytest.raises(fastepi.InputError, match="bogus") as caught:
+        fastepi.load_study(study(text))
+    assert f"s.toml: {place}" in str(caught.value)
+
+
+def test_scenarios_run_whatever_the_analysis_table_holds(tmp_path):
+    study = fastepi.Study(
+        "sir",
+        days=10,
+        outputs={"b": "beta"},
+        scenarios={"half": {"set": {"beta": "beta / 2"}}},
+        analysis={"bogus": 1},
+    )
+    assert fastepi.scenarios(study).table["reduction"].tolist() == [0, 50]
+    with pytest.raises(fastepi.InputError, match="bogus"):
+        fastepi.run(study, tmp_path / "s.zarr")
+
+
 def test_a_fit_may_be_loaded_before_it_has_its_data(study):
     loaded = fastepi.load_study(study(FIT.replace("data =", "# data =")))
     result = fastepi.fit(loaded, [10, 13, 18, 24, 32, 44], intervals="none")
@@ -73,6 +108,7 @@ def test_a_fit_may_be_loaded_before_it_has_its_data(study):
         ("fit", "analysis.bogus = 1", "[analysis] bogus"),
         ("equilibria", "days = 10", "days"),
         ("equilibria", "solver.rtol = 1e-9", "[solver]"),
+        ("describe", 'model = "sir"', "model"),
         ("bifurcate", "start = 2020-01-01", "start"),
     ],
 )

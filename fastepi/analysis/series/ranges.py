@@ -9,7 +9,7 @@ from typing import Any
 
 from ...common.arrays import Mask
 from ...common.schema import Schema, place_of, without
-from ...data.options import Time, read_time
+from ...data.options import Time, read_time, require_known_keys
 from ...data.reading import as_table, read_source
 from ...data.series import DataSeries, day_of, time_at
 from ...errors import InputError, located
@@ -21,6 +21,11 @@ class SeriesKeys(Schema):
     data: Any = None  # one series or, beside `series`, the keys that they share
     series: dict[str, Any] = {}
     ranges: dict[str, Any] = {}
+
+    def check_data(self, kind: str) -> None:
+        require_known_keys(self.data, kind, "data")
+        for name, source in self.series.items():
+            require_known_keys(source, kind, "series", name)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, Integers
 from ...outputs.evaluator import Evaluator
-from ...study.spec import ENSEMBLE, StudySpec
+from ...study.spec import StudySpec
 
 _SAMPLE = 128
 _SAMPLE_BYTES = 2**25
@@ -22,7 +22,7 @@ def _sample(study: StudySpec, count: int) -> tuple[Array, Integers]:
     if design.extendable:
         # The same rows whatever n is, so that an extended store equals one run at that length.
         if design.members < count:
-            design = study.changed(design=design.grown(study.table(ENSEMBLE), count)).design
+            design = study.grown(count).design
         starts, length = [0], count
     elif design.members <= count:
         starts, length = [0], design.members

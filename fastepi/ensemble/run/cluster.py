@@ -3,6 +3,8 @@
 A task carries the store's address and a chunk's number. Workers read the study from the store.
 """
 
+from __future__ import annotations
+
 import queue
 import time
 import uuid
@@ -11,7 +13,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import distributed
 
@@ -22,6 +24,9 @@ from ...store.folder import Folder
 from ...store.header import Header
 from ...store.layout import LOCK
 
+if TYPE_CHECKING:
+    from .worker import Answer, Request
+
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 6
 _LEAST_IN_FLIGHT = 16
@@ -29,10 +34,10 @@ _RECOUNT_SECONDS = 2.0
 _GATHER_SECONDS = 1.0
 
 
-def _remote_call() -> Callable[..., tuple[str, Any]]:
+def _remote_call() -> Callable[..., Answer]:
     """A nested function travels by value, so it runs where fastepi is absent or different."""
 
-    def call(version: str, function: str, *arguments: Any) -> tuple[str, Any]:
+    def call(version: str, function: Request, *arguments: Any) -> Answer:
         try:
             from ..._version import __version__ as found
         except ImportError as error:
@@ -48,7 +53,7 @@ def _remote_call() -> Callable[..., tuple[str, Any]]:
     return call
 
 
-def _accepted(answer: tuple[str, Any], who: str) -> Any:
+def _accepted(answer: Answer, who: str) -> Any:
     kind, content = answer
     if kind == "refused":
         raise InputError(f"{who} {content}")
@@ -133,7 +138,7 @@ class Cluster:
         return max(_TASKS_PER_THREAD * threads, _LEAST_IN_FLIGHT)
 
 
-def _take(finished: "queue.SimpleQueue[Any]", enough: int) -> list[Any]:
+def _take(finished: queue.SimpleQueue[Any], enough: int) -> list[Any]:
     """The tasks that have finished, after a short wait for there to be enough."""
     ready: list[Any] = []
     deadline = time.monotonic() + _GATHER_SECONDS

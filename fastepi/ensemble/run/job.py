@@ -54,7 +54,8 @@ class ChunkWork:
         layout, span = job.layout, job.layout.span(chunk)
         self._given = layout.parameters if job.design.listed else ()
         self._columns = job.buffers()
-        for name in layout.variables if kept else self._given:
+        stored = layout.variables if kept else self._given
+        for name in stored:
             job.chunks.read(name, chunk, kept, into=self._columns[name])
         self._next, self._end = kept.members if kept else 0, len(span)
         self._first_member = span.start

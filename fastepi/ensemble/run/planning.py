@@ -22,7 +22,7 @@ from ...store.header import (
 )
 from ...store.layout import MEMBER_BYTES, STATUS, Layout, choose_chunk_members
 from ...study.identity import difference, identity, same_rows, store_id
-from ...study.spec import ENSEMBLE, StudySpec
+from ...study.spec import StudySpec
 
 _FIRST_MEMBERS = 2
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "numcodecs", "dask", "zarr", "SALib")
@@ -102,7 +102,7 @@ def _lengthened(study: StudySpec, members: int, folder: Folder) -> StudySpec:
             f"for, and is left as it is; set n = {n} to use it, {_OR_REPLACE}",
             file=folder.name,
         )
-    return study.changed(design=design.grown(study.table(ENSEMBLE), members))
+    return study.grown(members)
 
 
 def _layout(study: StudySpec) -> Layout:

@@ -5,7 +5,7 @@ import threading
 import uuid
 from dataclasses import asdict
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from ...study.identity import same_rows
 from ...study.spec import StudySpec
 from .job import ChunkWork, Job
 
+Request = Literal["probe", "run_chunk"]
+# Done, with a chunk's record; refused, with the cause; or unwritten, with an errno and its text.
+Answer = tuple[Literal["done", "refused", "unwritten"], Any]
+
 _lock = threading.Lock()
 
 
@@ -24,7 +28,7 @@ class _UnfitError(Exception):
     """Why this worker cannot take part, to follow "the worker"."""
 
 
-def answer(function: str, *arguments: Any) -> tuple[str, Any]:
+def answer(function: Request, *arguments: Any) -> Answer:
     try:
         return "done", (_probe if function == "probe" else _run_chunk)(*arguments)
     except _UnfitError as error:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from ...analysis.findings import Findings
@@ -19,8 +19,6 @@ Found = TypeVar("Found", bound=Findings)
 
 # The keys of a study that only some kinds use.
 OPTIONAL_KEYS = ("days", "start", "set", "vary", "outputs", "scenarios", "analysis", "solver")
-# What `inputs_read` gives if it does not follow them. The study then runs every time.
-UNTRACKED = object()
 
 
 class Kind(ABC, Generic[Keys, Found]):
@@ -47,9 +45,12 @@ class Kind(ABC, Generic[Keys, Found]):
     def sections(self, findings: Found) -> list[Section]:
         """Its part of the report. The drawing code is slow to import, so import it here."""
 
-    @abstractmethod
-    def inputs_read(self, study: StudySpec) -> object:
-        """What it reads beside the study and its model. A folder reruns it when this changes."""
+    def inputs_read(self, study: StudySpec) -> Sequence[object] | None:
+        """What it reads beside the study and its model. A folder reruns it when this changes.
+
+        None if it does not say, and so runs every time.
+        """
+        return None
 
     def quick(self, study: StudySpec) -> Document | None:
         """Its table at a reduced size, or None if it is quick as it is."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...analysis.thresholds.bifurcation.questions import BifurcateKeys, diagram
@@ -26,5 +27,5 @@ class BifurcateKind(Kind[BifurcateKeys, BifurcationFindings]):
 
         return sections(findings)
 
-    def inputs_read(self, study: StudySpec) -> object:
-        return None
+    def inputs_read(self, study: StudySpec) -> Sequence[object]:
+        return ()

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from ...analysis.control.problem import ControlKeys
+from ...analysis.control.problem import ControlKeys, read_problem
 from ...analysis.control.result import ControlFindings
 from ...analysis.control.solve import solve_control
 from ...common.schema import Document, capped
@@ -25,7 +25,10 @@ class ControlKind(Kind[ControlKeys, ControlFindings]):
     accepts = ("days", "start", "set", "outputs", "solver")
     refuses = {"vary": "a control is chosen for one set of values; use [set]"}
 
-    def run(self, study: StudySpec, store: str, options: RunOptions) -> ControlFindings:
+    def check(self, study: StudySpec) -> None:
+        read_problem(study, self.keys(study))
+
+    def run(self, study: StudySpec, store: str | None, options: RunOptions) -> ControlFindings:
         return solve_control(study, self.keys(study), options.progress)
 
     def sections(self, findings: ControlFindings) -> list[Section]:
@@ -33,8 +36,8 @@ class ControlKind(Kind[ControlKeys, ControlFindings]):
 
         return sections(findings)
 
-    def inputs_read(self, study: StudySpec) -> object:
-        return None
+    def inputs_read(self, study: StudySpec) -> Sequence[object]:
+        return ()
 
     def quick(self, study: StudySpec) -> Document:
         table = study.table(self.name)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...analysis.series.curves import CurveFindings, CurveKeys, fit_curves
 from ...study.spec import StudySpec
-from .base import UNTRACKED, Kind, for_data_alone
+from .base import Kind, for_data_alone
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
@@ -17,6 +17,9 @@ class CurveKind(Kind[CurveKeys, CurveFindings]):
     name, schema = "curve", CurveKeys
     refuses, needs_model = for_data_alone(name), False
 
+    def check(self, study: StudySpec) -> None:
+        self.keys(study).check_data(self.name)
+
     def run(self, study: StudySpec, store: str, options: RunOptions) -> CurveFindings:
         return fit_curves(self.keys(study), study.folder)
 
@@ -24,6 +27,3 @@ class CurveKind(Kind[CurveKeys, CurveFindings]):
         from ...report.sections.curves import sections
 
         return sections(findings)
-
-    def inputs_read(self, study: StudySpec) -> object:
-        return UNTRACKED

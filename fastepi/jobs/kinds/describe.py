@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...analysis.series.describe import DescribeKeys, SeriesFindings, describe_series
 from ...study.spec import StudySpec
-from .base import UNTRACKED, Kind, for_data_alone
+from .base import Kind, for_data_alone
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
@@ -17,6 +17,9 @@ class DescribeKind(Kind[DescribeKeys, SeriesFindings]):
     name, schema = "describe", DescribeKeys
     refuses, needs_model = for_data_alone(name), False
 
+    def check(self, study: StudySpec) -> None:
+        self.keys(study).check_data(self.name)
+
     def run(self, study: StudySpec, store: str, options: RunOptions) -> SeriesFindings:
         return describe_series(self.keys(study), study.folder)
 
@@ -24,6 +27,3 @@ class DescribeKind(Kind[DescribeKeys, SeriesFindings]):
         from ...report.sections.describe import sections
 
         return sections(findings)
-
-    def inputs_read(self, study: StudySpec) -> object:
-        return UNTRACKED

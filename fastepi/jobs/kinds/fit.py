@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...analysis.fit.keys import FitKeys, require_complete
 from ...analysis.fit.result import FitFindings
 from ...analysis.fit.run import run_fit
+from ...analysis.fit.space import SearchSpace
 from ...analysis.fit.targets import read_observations
 from ...analysis.sensitivity.settings import usable_table
 from ...common.schema import Document, capped, validate_given
+from ...data.options import require_known_keys
 from ...interventions.schedule import MissingStartError
 from ...study.spec import StudySpec
 from .base import Kind
@@ -29,14 +31,20 @@ class FitKind(Kind[FitKeys, FitFindings]):
     refuses = {"vary": "a fit takes its bounds from [fit.estimate]; leave this out"}
 
     def check(self, study: StudySpec) -> None:
-        validate_given(self.schema, study.table(self.name), self.name)  # `fastepi.fit` can add keys
+        table = study.table(self.name)
+        validate_given(self.schema, table, self.name)  # `fastepi.fit` can add keys
+        require_known_keys(table.get("data"), self.name, "data")
+        for name, entry in table.get("series", {}).items():
+            require_known_keys(entry.get("data"), "fit.series", name, "data")
+        if table.get("estimate"):
+            SearchSpace(table["estimate"], study.model)
         usable_table(study)  # for the store of its draws
         estimated = [name for name in self.free_values(study) if name in study.model.values]
         # The data may yet say when the run starts and ends.
         with suppress(MissingStartError):
             study.scenarios_over(estimated, None)
 
-    def run(self, study: StudySpec, store: str, options: RunOptions) -> FitFindings:
+    def run(self, study: StudySpec, store: str | None, options: RunOptions) -> FitFindings:
         return run_fit(study, self.keys(study), store, options)
 
     def sections(self, findings: FitFindings) -> list[Section]:
@@ -44,10 +52,10 @@ class FitKind(Kind[FitKeys, FitFindings]):
 
         return sections(findings)
 
-    def inputs_read(self, study: StudySpec) -> object:
+    def inputs_read(self, study: StudySpec) -> Sequence[object]:
         keys = self.keys(study)
         require_complete(keys, study)
-        return read_observations(study, keys)
+        return [read_observations(study, keys)]
 
     def quick(self, study: StudySpec) -> Document:
         table = study.table(self.name)

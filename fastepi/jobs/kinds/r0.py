@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...analysis.thresholds.reproduction.context import R0Context
@@ -28,5 +29,5 @@ class R0Kind(Kind[R0Keys, ReproductionFindings]):
 
         return sections(findings)
 
-    def inputs_read(self, study: StudySpec) -> object:
-        return None
+    def inputs_read(self, study: StudySpec) -> Sequence[object]:
+        return ()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...analysis.trajectories import SimulateKeys, TrajectoryFindings, run_trajectories
+from ...analysis.named_runs import SimulateKeys, TrajectoryFindings, plan_runs, run_trajectories
 from ...study.spec import StudySpec
-from .base import UNTRACKED, Kind
+from .base import Kind
 
 if TYPE_CHECKING:
     from ...ensemble.run.runner import RunOptions
@@ -20,6 +21,9 @@ class SimulateKind(Kind[SimulateKeys, TrajectoryFindings]):
         ("vary", "analysis"), "[simulate] does not use this table; give a [design]"
     )
 
+    def check(self, study: StudySpec) -> None:
+        plan_runs(study, self.keys(study))
+
     def run(self, study: StudySpec, store: str, options: RunOptions) -> TrajectoryFindings:
         return run_trajectories(study, self.keys(study))
 
@@ -28,5 +32,5 @@ class SimulateKind(Kind[SimulateKeys, TrajectoryFindings]):
 
         return sections(findings)
 
-    def inputs_read(self, study: StudySpec) -> object:
-        return UNTRACKED if self.keys(study).reads_data else None
+    def inputs_read(self, study: StudySpec) -> Sequence[object] | None:
+        return None if self.keys(study).reads_data else ()

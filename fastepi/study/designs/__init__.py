@@ -1,1 +1,1 @@
-"""The `[design]` table: which members a study has. One file for each design."""
+"""The `[design]` table: which members a study has. A class for each design."""

@@ -23,6 +23,14 @@ class DesignContext:
     folder: Path  # relative file names start here
 
 
+@dataclass(frozen=True)
+class StoppingRule:
+    """A design grows until every interval of its indices is within `width`, or n is `max_n`."""
+
+    width: float
+    max_n: int
+
+
 class Design(ABC):
     """Any range of members can be generated on its own, with the same values every time.
 
@@ -46,7 +54,7 @@ class Design(ABC):
     block: int = 1  # consecutive members that belong together
     axes: Mapping[str, Array] = MappingProxyType({})  # if members are every combination of these
     groups: Mapping[str, list[str]] = MappingProxyType({})  # all factors, if any were grouped
-    until: float | None = None  # it grows until every interval of its indices is this narrow
+    until: StoppingRule | None = None
     file: Path | None = None  # that its rows were read from
 
     @classmethod

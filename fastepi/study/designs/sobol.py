@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictBool
 
-from ...common.arrays import Array
+from ...common.arrays import Array, ceil_div
 from ...common.schema import Document, Number, Schema, Whole, capped, place_of, validate, without
 from ...errors import InputError, unknown
-from .base import ANY_SAMPLE, Design, DesignContext, to_values
+from .base import ANY_SAMPLE, Design, DesignContext, StoppingRule, to_values
 from .sobol_points import BITS, generator
 
 _DEFAULT_DOUBLINGS = 6
@@ -35,8 +35,9 @@ class SobolDesign(Design):
     extendable = continuous = takes_groups = True
 
     def __init__(self, table: _SobolKeys, context: DesignContext) -> None:
-        self.n, self.second_order, self.until = table.n, table.second_order, table.until
-        self.max_n = table.max_n or min(table.n << _DEFAULT_DOUBLINGS, 2**BITS)
+        self.n, self.second_order = table.n, table.second_order
+        max_n = table.max_n or min(table.n << _DEFAULT_DOUBLINGS, 2**BITS)
+        self.until = StoppingRule(table.until, max_n) if table.until else None
         self.names, self._vary, self._seed = list(context.vary), context.vary, context.seed
         self.factors = read_factors(table.groups, self.names)
         self.groups = self.factors if table.groups else {}
@@ -70,7 +71,7 @@ class SobolDesign(Design):
         return generator(2 * len(self.names), self.n.bit_length() - 1, self._seed)
 
     def rows(self, start: int, stop: int) -> Array:
-        first, last = start // self.block, -(-stop // self.block)
+        first, last = start // self.block, ceil_div(stop, self.block)
         index = np.arange(first, last, dtype=np.uint32)
         gray = index ^ (index >> 1)
         origin, *flips = self._generator
@@ -89,7 +90,7 @@ class SobolDesign(Design):
         return without(table, "until", "max_n") | {"n": capped(table["n"], _QUICK_N)}
 
     def grown(self, table: Document, members: int) -> Document:
-        n = 1 << (-(-members // self.block) - 1).bit_length()
+        n = 1 << (ceil_div(members, self.block) - 1).bit_length()
         cap = {"max_n": max(table["max_n"], n)} if table.get("max_n") else {}
         return table | {"n": n} | cap
 

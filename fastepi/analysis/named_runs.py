@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from .. import limits
 from ..common.schema import Schema, Whole, place_of
+from ..data.options import require_known_keys
 from ..data.reading import read_source
 from ..data.series import DataSeries, credit_lines
 from ..errors import InputError, located, unknown
@@ -136,16 +138,23 @@ class TrajectoryFindings(Findings):
 
 
 def run_trajectories(study: StudySpec, keys: SimulateKeys) -> TrajectoryFindings:
+    plans = plan_runs(study, keys)
+    for plan in plans.values():
+        plan.read_data(study.folder)  # a fault in any should not wait for a run
+    rtol = next(iter(plans.values())).evaluator.rtol
+    return TrajectoryFindings(keys, {name: plan.run() for name, plan in plans.items()}, rtol)
+
+
+def plan_runs(study: StudySpec, keys: SimulateKeys) -> dict[str, _PlannedRun]:
+    """Checks every run, and compiles and reads nothing."""
     show = keys.show or _by_label(list(shown_names(study.model)))
-    # Every run is checked before the first is compiled.
     plans = {
         name: _PlannedRun(study, keys, name, own, show)
         for name, own in (keys.runs or {"run": _RunKeys()}).items()
     }
     if len({plan.start is None for plan in plans.values()}) > 1:
         raise InputError("some runs have a 'start' and others none", "[simulate] runs")
-    rtol = next(iter(plans.values())).evaluator.rtol
-    return TrajectoryFindings(keys, {name: plan.run() for name, plan in plans.items()}, rtol)
+    return plans
 
 
 class _PlannedRun:
@@ -190,14 +199,20 @@ class _PlannedRun:
         ]
         self._data: dict[str, pd.Series] = {}
         self._sources: dict[str, DataSeries] = {}
+        self._days, self._tables = days, list[tuple[tuple[str, ...], Any]]()
         for within, tables in (((), keys.data), (("runs", name), own.data)):
             for label, table in tables.items():
                 path = ("simulate", *within, "data", label)
-                with located(place_of(*path)):
-                    if label not in curves:
-                        raise InputError(unknown("curve", label, curves))
-                    self._sources[label] = read_source(table, study.folder, *path)
-                    self._data[label] = _on_days(self._sources[label], self.start, days)
+                if label not in curves:
+                    raise InputError(unknown("curve", label, curves), place_of(*path))
+                require_known_keys(table, *path)
+                self._tables.append((path, table))
+
+    def read_data(self, folder: Path) -> None:
+        for path, table in self._tables:
+            with located(place_of(*path)):
+                source = self._sources[path[-1]] = read_source(table, folder, *path)
+                self._data[path[-1]] = _on_days(source, self.start, self._days)
 
     def run(self) -> NamedRun:
         arrays = run_once(self.evaluator, repr(self._name)).values
