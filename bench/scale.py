@@ -101,7 +101,8 @@ def cores(folder):
 
     study = waves(2**19)
     timed_run(waves(64), folder, 1)
-    one, two = (timed_run(study, folder, workers, workers=workers) for workers in (1, 2))
+    in_turns = [[timed_run(study, folder, 1, workers=n) for n in (1, 2)] for _ in range(3)]
+    one, two = map(min, zip(*in_turns, strict=True))
     show("two threads, over one", f"{one / two:.2f}")
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **DASHBOARDS)
     with cluster, Client(cluster) as client:
