@@ -18,10 +18,12 @@ RESERVED = ("t", "and", "or", "not")
 
 _LONGEST_NAME = 200
 _NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME}(?:\[[^\[\]]*\])?)"
-    r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>(),=])|(?P<space>\s+)|(?P<other>.)"
+_NUMBER = r"(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SUBSCRIPTS = r"\[[^\[\]]*\]"
+_OTHER_TOKENS = r"(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>(),=])|(?P<space>\s+)|(?P<other>.)"
+_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>{_NAME}(?:{_SUBSCRIPTS})?)|{_OTHER_TOKENS}")
+_TOKEN_WITH_FREE_LABELS = re.compile(
+    rf"(?P<number>{_NUMBER})|(?P<name>{_NAME}(?:\s*{_SUBSCRIPTS})?)|{_OTHER_TOKENS}"
 )
 _TYPOGRAPHY = str.maketrans(
     {
@@ -60,20 +62,23 @@ def check_name(name: str) -> None:
         )
 
 
-def parse(source: str | float, calls: Collection[str] = ()) -> Expr:
-    """Read a number or an expression. Functions named in `calls` are left as `call` nodes."""
+def parse(source: str | float, calls: Collection[str] = (), free_labels: bool = False) -> Expr:
+    """Read a number or an expression. Functions named in `calls` are left as `call` nodes.
+
+    With `free_labels`, a symbol keeps its `[...]` as written: a scenario's name may be any text.
+    """
     if isinstance(source, str):
-        return parse_with_calls(source, calls).expr
+        return parse_with_calls(source, calls, free_labels).expr
     if not math.isfinite(source):
         raise InputError(f"{source} is not a finite number")
     return const(source)
 
 
-def parse_with_calls(source: str, calls: Collection[str]) -> Parsed:
+def parse_with_calls(source: str, calls: Collection[str], free_labels: bool = False) -> Parsed:
     """As `parse`, and with the arguments of each call exactly as they were written."""
     if len(source) > limits.EXPRESSION_LENGTH:
         raise InputError(f"an expression may have {limits.EXPRESSION_LENGTH:,} characters")
-    parser = _Parser(source, calls)
+    parser = _Parser(source, calls, free_labels)
     expr = parser.whole()
     is_number = all(part.op not in ("sym", "call", "sum") for part in walk([expr]))
     return Parsed(const(evaluate([expr], {})[0]) if is_number else expr, parser.written_calls)
@@ -86,15 +91,16 @@ def _brackets(text: str) -> list[int]:
 class _Parser:
     """Recursive descent: a method for each level of precedence, from `or` down to an atom."""
 
-    def __init__(self, source: str, calls: Collection[str]) -> None:
+    def __init__(self, source: str, calls: Collection[str], free_labels: bool) -> None:
         # Labels are kept as written, dashes and all.
-        parts = re.split(r"(\[[^\[\]]*\])", unicodedata.normalize("NFC", source))
+        parts = re.split(f"({_SUBSCRIPTS})", unicodedata.normalize("NFC", source))
         text = "".join(p if i % 2 else p.translate(_TYPOGRAPHY) for i, p in enumerate(parts))
         self._source, self._text, self._calls = source, text, calls
+        self._free_labels = free_labels
         self.written_calls: list[tuple[Expr, str]] = []
         self._tokens = [
             _Token(match.lastgroup or "", match.group(), match.start() + 1)
-            for match in _TOKEN.finditer(text)
+            for match in (_TOKEN_WITH_FREE_LABELS if free_labels else _TOKEN).finditer(text)
             if match.lastgroup != "space"
         ]
         end = _Token("end", "", len(text) + 1)
@@ -210,7 +216,9 @@ class _Parser:
             self._unexpected()
         self._position += 1
         if token.kind == "name":
-            return self._call(token) if self._take("(") else sym(normal_name(token.text))
+            if self._take("("):
+                return self._call(token)
+            return sym(token.text if self._free_labels else normal_name(token.text))
         value = float(token.text.replace("_", ""))
         if math.isinf(value):
             self._fail(f"{shorten(token.text)} is too large", token)

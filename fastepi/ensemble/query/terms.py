@@ -61,9 +61,8 @@ class Expression:
     text: str
     expr: Expr
     terms: Mapping[str, Term]
-    tested: Collection[
-        str
-    ]  # names that stand only in finite(), which is defined where they are not
+    # Names that stand only in finite(), which is defined where they are not.
+    tested: Collection[str]
 
     @cached_property
     def spec(self) -> OutputSpec:
@@ -126,8 +125,7 @@ class Vocabulary:
     def columns(self, text: str) -> list[Term]:
         """A variable with further dimensions gives a column for each of its cells."""
         text = unicodedata.normalize("NFC", text.strip())
-        indexed = _INDEXED.fullmatch(text)
-        name, labels = (indexed[1], _labels(indexed[2])) if indexed else (text, [])
+        name, labels = _name_and_labels(text)
         if (spec := self._variables.get(name)) and len(labels) < len(spec.dims):
             chosen = spec.cell(dict(zip(spec.dims, labels, strict=False))).places
             return [
@@ -146,15 +144,13 @@ class Vocabulary:
 
     def expression(self, text: str, one_number: bool = False) -> Expression:
         """Unless `one_number`, a name may leave its dimensions open, or give only its strata."""
-        written, indexed = _parse(unicodedata.normalize("NFC", text))
-        expr = written
+        expr = written = parse(text, calls=["finite"], free_labels=True)
         while call := next((part for part in walk([expr]) if part.op == "call"), None):
             if len(call.args) != 1:
                 raise InputError(f"finite takes 1 argument, not {len(call.args)}")
             (expr,) = replace([expr], {call: build("abs", call.args[0]) < np.inf}, simplify=False)
         terms = {
-            symbol: self._named(*indexed.get(symbol, (symbol, [])), one_number)
-            for symbol in symbols(expr)
+            symbol: self._named(*_name_and_labels(symbol), one_number) for symbol in symbols(expr)
         }
         bare = {
             part.value for part in walk([written], lambda f: f.op == "call") if part.op == "sym"
@@ -187,31 +183,6 @@ class Vocabulary:
         }
 
 
-def _parse(text: str) -> tuple[Expr, dict[str, tuple[str, list[str]]]]:
-    """The expression, and the name and labels behind each symbol that stands for `name[...]`.
-
-    A scenario's label is free text, which the model's own subscripts are not.
-    """
-    matches: dict[str, re.Match[str]] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        # Of the same length where it can be, so that a message counts columns rightly.
-        symbol = re.sub(r"\W", "_", match[0])
-        while symbol in text or (symbol in matches and matches[symbol][0] != match[0]):
-            symbol += "_"
-        matches[symbol] = match
-        return symbol
-
-    try:
-        expr = parse(_INDEXED.sub(stand_in, text), calls=["finite"])
-    except InputError as error:
-        cause = error.cause
-        for symbol in sorted(matches, key=len, reverse=True):
-            cause = cause.replace(symbol, matches[symbol][0])
-        raise InputError(cause) from None
-    return expr, {symbol: (match[1], _labels(match[2])) for symbol, match in matches.items()}
-
-
 def _cell(spec: OutputSpec, labels: list[str], one_number: bool) -> Cell:
     choices = [spec.dims] if one_number else [spec.dims, spec.strata, ()]
     for dims in choices:
@@ -231,6 +202,8 @@ def _term_of(cell: Cell) -> Term:
     return Term(cell.name, lambda chunk: cell.of(chunk[name]), dtype, cell.coords)
 
 
-def _labels(text: str) -> list[str]:
-    """A label that has a comma in it goes in quotes."""
-    return [label.strip().strip("'\"") for label in _LABEL.findall(text)]
+def _name_and_labels(text: str) -> tuple[str, list[str]]:
+    """The parts of `name[a, b]`. A label that has a comma in it goes in quotes."""
+    if not (indexed := _INDEXED.fullmatch(text)):
+        return text, []
+    return indexed[1], [label.strip().strip("'\"") for label in _LABEL.findall(indexed[2])]
