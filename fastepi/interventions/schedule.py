@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..common.schema import Document, without
 from ..errors import InputError, shorten
 from ..expressions.graph import TIME, ZERO, Expr, const, symbols, where
 from ..expressions.parser import parse
@@ -84,12 +85,12 @@ def with_factors(model: ModelCore, table: Any) -> ModelCore:
     return model
 
 
-def with_scenario_parameters(
-    model: ModelCore, table: Mapping[str, Any]
-) -> tuple[ModelCore, list[str]]:
+def with_scenario_parameters(model: ModelCore, table: Document) -> tuple[ModelCore, list[str]]:
     """The model with a parameter for each new name that the scenarios use, and those names."""
-    model = with_factors(model, table)
-    used = dict.fromkeys(name for text in _texts(table) for name in _names_in(text, model))
+    # Only a scenario's own `about` is prose. Elsewhere the word may name a scenario or a value.
+    entries = [without(e, "about") if isinstance(e, dict) else e for e in table.values()]
+    model = with_factors(model, entries)
+    used = dict.fromkeys(name for text in _texts(entries) for name in _names_in(text, model))
     names = [name for name in used if name.isidentifier() and not model.declares(name)]
     if not names:
         return model, []
@@ -100,8 +101,7 @@ def with_scenario_parameters(
 def _texts(entry: Any, keys: bool = False) -> list[str]:
     """Every string in a table's values, however deep, and with `keys` in its keys too."""
     if isinstance(entry, Mapping):
-        items = [item for key, item in entry.items() if key != "about"]
-        entry = [*entry, *items] if keys else items
+        entry = [*entry, *entry.values()] if keys else list(entry.values())
     if isinstance(entry, list):
         return [text for item in entry for text in _texts(item, keys)]
     return [entry] if isinstance(entry, str) else []

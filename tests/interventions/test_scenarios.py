@@ -97,6 +97,26 @@ def test_a_grid_varies_the_day_and_the_level_but_not_the_baseline():
     assert len(result.plot().axes) == 4
 
 
+def test_only_a_scenarios_description_is_prose():
+    entries = {"about": {"about": "unvaried", "from": "day", "set": {"k": 3}}}
+    study = areas(entries, vary={"day": [10, 50]}, design={"kind": "grid", "n": [2]})
+    area = fastepi.scenarios(study).values.area.sel(scenario="about")
+    np.testing.assert_allclose(area, [10 + 270, 50 + 150], 1e-9)
+    assert "unvaried" not in study.model.parameters
+
+
+def test_a_query_takes_any_text_as_a_scenarios_name(tmp_path):
+    names = ["k up 50% (early)", "a, b", "a,b", "2020\N{EN DASH}21", "it's t > 3"]
+    entries = {name: {"from": 0, "set": {"k": level}} for level, name in enumerate(names, 2)}
+    store = fastepi.run(areas(entries), tmp_path / "s.zarr")
+    for level, name in enumerate(names, 2):
+        for cell in (f'area["{name}"]', f'area [ "{name}" ]'):
+            ratio = f"finite({cell}) * {cell} / area[baseline]"
+            assert store.query(columns=[ratio]).to_pandas()[ratio].item() == pytest.approx(level)
+    with pytest.raises(InputError, match=r"column 24 of 'area\[k up 50% \(early\)\]\+'"):
+        store.query("area[k up 50% (early)]+")
+
+
 def test_members_are_paired_in_a_store(tmp_path):
     half = {"half": {"from": datetime.date(2020, 2, 20), "set": {"k": "k / 2"}}}
     outputs = {"doubled": "final(y)", "path": "series(y)"}
