@@ -272,3 +272,4 @@ def test_the_command_prints_csv_and_speaks_of_flags(cli, tmp_path):
     )
     assert done.stdout == "date,value\n2020-04-03,1.5\n2020-04-04,2.5\n"
     assert "--average: expected" in cli("data", "a.csv", "--average", "0").stderr
+    assert "'`deaths`'" in cli("data", "a.csv", "--column", "`deaths`").stderr

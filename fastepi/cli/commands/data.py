@@ -1,6 +1,5 @@
 """`fastepi data`: print an observed series, or list the named ones."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -84,18 +83,19 @@ def command(
         and value is not False
         and value not in (None, ())
     }
+    flags = {keys.get(name, name) for name in context.params} - {"source", "listing"}
     try:
         table = as_table(source, Path()) | {"where": _selection(where or [])} | options
         series = read_source(table, Path())
     except InputError as error:
         place = _flag(error.place) if error.place in options else error.place
-        raise InputError(_with_flags(error.cause), place, error.file) from None
+        raise InputError(_with_flags(error.cause, flags), place, error.file) from None
     values = series.to_pandas()
     times = values.index if values.index.dtype.kind == "f" else values.index.astype(str)
     rows = zip(times, map(whole_as_int, values), strict=True)
     write_rows([("date", "value"), *rows], sys.stdout)
     for note in series.notes:
-        tell(f"note: {_with_flags(note)}")
+        tell(f"note: {_with_flags(note, flags)}")
     if series.credit:
         tell(f"source: {series.credit}")
 
@@ -104,9 +104,11 @@ def _flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def _with_flags(message: str) -> str:
-    """Messages name a study's keys; here they are flags."""
-    return re.sub(r"`(?!file|name)([a-z_]+)`", lambda match: _flag(match[1]), message)
+def _with_flags(message: str, keys: set[str]) -> str:
+    """The reader's messages mark a study's keys with backticks; here they are flags."""
+    for key in keys:
+        message = message.replace(f"`{key}`", _flag(key))
+    return message
 
 
 def _selection(conditions: list[str]) -> dict[str, list[str]]:
