@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..common.arrays import Array
 from ..common.files import PARTIAL
 from ..common.schema import Document
 from ..errors import InputError
@@ -43,7 +44,7 @@ class Provenance:
     record: StudyRecord
     versions: dict[str, str]
     rtol: float | None
-    solver_error: dict[str, Any]  # for each output, nested lists in its shape
+    solver_error: dict[str, Array]  # for each output, in its shape
     first_members: list[list[float]]
     draws_of_fit: str | None = None  # the fit's digest, if the members are its draws
     others: Document = field(default_factory=dict)  # attributes that this version does not know
@@ -54,7 +55,7 @@ class Provenance:
             **vars(self.record),
             "versions": self.versions,
             "rtol": self.rtol,
-            "solver_error": self.solver_error,
+            "solver_error": {name: error.tolist() for name, error in self.solver_error.items()},
             "first_members": self.first_members,
             **({"draws_of_fit": self.draws_of_fit} if self.draws_of_fit else {}),
             **self.others,
@@ -68,7 +69,7 @@ class Header:
     provenance: Provenance
 
     @property
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> Document:
         layout = self.layout
         return {
             "format": FORMAT,
@@ -130,7 +131,7 @@ def read_header(folder: Folder) -> Header:
         raise NotAStoreError("the store's description is damaged", ROOT, folder.name) from None
 
 
-def _header(attributes: dict[str, Any]) -> Header:
+def _header(attributes: Document) -> Header:
     labels = {
         dim: range(given) if isinstance(given, int) else list(given)
         for dim, given in attributes["dimensions"].items()
@@ -157,7 +158,7 @@ def _provenance(attributes: Document) -> Provenance:
         StudyRecord(attributes["study"], attributes["model"], attributes["values"]),
         attributes["versions"],
         attributes["rtol"],
-        attributes["solver_error"],
+        {name: np.asarray(error, float) for name, error in attributes["solver_error"].items()},
         attributes["first_members"],
         attributes.get("draws_of_fit") or _digest_in_first_release(attributes["study"]),
         {key: value for key, value in attributes.items() if key not in known},

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.arrays import ceil_div
+from ..common.arrays import Array, ceil_div
 from ..compiler.failures import explain
 from ..errors import InputError, unknown
 from ..outputs.spec import OutputSpec
@@ -89,9 +89,9 @@ class StoreReader:
                     file=self.path,
                 )
 
-    def solver_error(self, name: str) -> NDArray[np.float64]:
+    def solver_error(self, name: str) -> Array:
         """The root-mean-square change of an output, over a sample, at a tighter tolerance."""
-        return np.asarray(self.header.provenance.solver_error[name], float)
+        return self.header.provenance.solver_error[name]
 
     def failure_notes(self) -> list[str]:
         """Sentences on the members that failed, and on outputs that are not finite."""

@@ -1,7 +1,5 @@
 """How far the solver's own error moves each output, measured on a few members."""
 
-from typing import Any
-
 import numpy as np
 
 from ...common.arrays import Array, Integers
@@ -51,7 +49,7 @@ def _outputs(evaluator: Evaluator, rows: Array, members: Integers) -> dict[str, 
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def solver_error(study: StudySpec, member_bytes: int) -> dict[str, Any]:
+def solver_error(study: StudySpec, member_bytes: int) -> dict[str, Array]:
     """Each output's root-mean-square change at a tighter tolerance. This compiles the kernel."""
     evaluator = study.evaluator
     tighter = evaluator.tightened(_TIGHTENING)
@@ -64,5 +62,5 @@ def solver_error(study: StudySpec, member_bytes: int) -> dict[str, Any]:
             change = usual[name] - tight[name]
             known = np.isfinite(change)
             length = np.hypot.reduce(np.abs(np.where(known, change, 0)), axis=0)
-            errors[name] = np.nan_to_num(length / np.sqrt(known.sum(axis=0))).tolist()
+            errors[name] = np.nan_to_num(length / np.sqrt(known.sum(axis=0)))
     return errors

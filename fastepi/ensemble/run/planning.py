@@ -44,7 +44,7 @@ class Plan:
         record = replace(self.record, study=origin | self.record.study)
         return Header(self.layout, self.existing.id, replace(stored, record=record))
 
-    def new_header(self, solver_error: dict[str, Any]) -> Header:
+    def new_header(self, solver_error: dict[str, Array]) -> Header:
         provenance = Provenance(
             self.record,
             current_versions(),
