@@ -193,7 +193,7 @@ LONG = [f"{a},{b},{3 * i + j + 1}" for i, a in enumerate(LABELS) for j, b in enu
         "1.0e0  2 3\n4 5 6\n7 8 9\n",
         "1\t2\t3\n4\t5\t6\n7\t8\t9\n".encode("utf-16"),
         "1\t2\t3\n4\t5\t6\n7\t8\t9\n".encode("utf-16-le"),
-        gzip.compress(b"1,2,3\n4,5,6\n7,8,9"),
+        gzip.compress(b"1,2,3\n4,5,6\n7,8,9", mtime=0),  # the bytes are in the test's id
         "1|2|3\n4|5|6\n7|8|9\n\x1a",
         "age group | old | young | adult\nadult | 6 | 4 | 5\nold | 9 | 7 | 8\nyoung | 3 | 1 | 2\n",
         ",old,young,adult\nadult,6,4,5\nold,9,7,8\nyoung,3,1,2\n",
