@@ -18,13 +18,19 @@ RESERVED = ("t", "and", "or", "not")
 
 _LONGEST_NAME = 200
 _NAME = r"[^\W\d]\w*"
-_NUMBER = r"(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SUBSCRIPTS = r"\[[^\[\]]*\]"
-_OTHER_TOKENS = r"(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>(),=])|(?P<space>\s+)|(?P<other>.)"
-_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>{_NAME}(?:{_SUBSCRIPTS})?)|{_OTHER_TOKENS}")
-_TOKEN_WITH_FREE_LABELS = re.compile(
-    rf"(?P<number>{_NUMBER})|(?P<name>{_NAME}(?:\s*{_SUBSCRIPTS})?)|{_OTHER_TOKENS}"
-)
+
+
+def _token_pattern(subscripts: str) -> re.Pattern[str]:
+    return re.compile(
+        r"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+        rf"|(?P<name>{_NAME}(?:{subscripts})?)"
+        r"|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^<>(),=])|(?P<space>\s+)|(?P<other>.)"
+    )
+
+
+_TOKEN = _token_pattern(_SUBSCRIPTS)
+_TOKEN_WITH_FREE_LABELS = _token_pattern(rf"\s*{_SUBSCRIPTS}")  # a query may write x [a]
 _TYPOGRAPHY = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
