@@ -11,6 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array, Integers
 from ..common.schema import place_of
+from ..compiler.failures import explain
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols
@@ -135,6 +136,20 @@ class ScenarioEvaluator:
         for array in values.values():
             array[status != 0] = np.nan
         return Batch(status, values)
+
+    def why_failed(self, row: Array, member: int, status: int) -> str:
+        for group in self._groups:
+            rows = self._rows(group, row[None])
+            statuses = group.evaluator(rows, np.full(len(rows), member)).status
+            for place, own, found in zip(group.places, rows, statuses, strict=True):
+                if found == status:
+                    cause = group.evaluator.why_failed(own, member, status)
+                    return f"under {self.scenarios[place].name}, {cause}"
+        return explain(status)
+
+    def caveats(self, rows: Array) -> list[str]:
+        notes = (group.evaluator.caveats(self._rows(group, rows)) for group in self._groups)
+        return list(dict.fromkeys(note for own in notes for note in own))
 
     def _rows(self, group: _Group, rows: Array) -> Array:
         known: dict[str, Any] = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))

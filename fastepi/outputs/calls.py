@@ -12,8 +12,14 @@ from ..expressions.graph import Expr
 from ..model.core import ModelCore
 
 Arguments = Mapping[str, Expr]
-# Members x varied -> one value a member, NaN where there is none. Compiles on first use.
-Direct = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Direct:
+    """A call that needs no run. Both parts take members x varied, and compile on first use."""
+
+    values: Callable[[Array], Array]  # one a member, NaN where there is none
+    caveats: Callable[[Array], list[str]] = lambda _: []
 
 
 @dataclass(frozen=True)

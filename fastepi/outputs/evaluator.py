@@ -35,3 +35,9 @@ class Evaluator(Protocol):
 
         A member's result depends on its row and its number alone, never on the rest of the batch.
         """
+
+    def why_failed(self, row: Array, member: int, status: int) -> str:
+        """The cause and remedy of one member's failure. It may run the member again."""
+
+    def caveats(self, rows: Array) -> list[str]:
+        """What a reader must know about the outputs of these members, a sentence each."""

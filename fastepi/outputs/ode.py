@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..common.arrays import Array, Integers
+from ..compiler.failures import explain
 from ..compiler.integrator import Integrator
 from ..compiler.solver import Solver
 from ..expressions.graph import evaluate
@@ -50,6 +51,12 @@ class OdeEvaluator:
         other.integrator = self.integrator.tightened(factor) if self.integrator else None
         return other
 
+    def why_failed(self, row: Array, member: int, status: int) -> str:
+        return explain(status)
+
+    def caveats(self, rows: Array) -> list[str]:
+        return self._outputs.caveats(rows)
+
     def __call__(self, rows: Array, members: Integers) -> Batch:
         count = len(rows)
         status = np.zeros(count, np.uint8)
@@ -58,7 +65,7 @@ class OdeEvaluator:
         if self.integrator:
             solution = self.integrator.run(rows)
             status, known = solution.status, known | solution.results
-        known |= {symbol: compute(rows) for symbol, compute in self._outputs.direct.items()}
+        known |= {symbol: call.values(rows) for symbol, call in self._outputs.direct.items()}
         columns = {name: a[:, None] if a.ndim == 1 else a for name, a in known.items()}
         formulas = [formula for own in self._outputs.formulas.values() for formula in own]
         computed = dict(zip(formulas, evaluate(formulas, self.model.inputs | columns), strict=True))

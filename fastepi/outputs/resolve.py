@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..common.arrays import Array
 from ..common.schema import place_of
 from ..compiler.reducers import Reducers, uses_daily, uses_series
 from ..errors import InputError, located, warn
@@ -75,6 +76,10 @@ class ResolvedOutputs:
             if uses_series(*self.formulas[label]):
                 coords["time"] = range((context.days or 0) + 1)
             self.specs[label] = OutputSpec(label, coords)
+
+    def caveats(self, rows: Array) -> list[str]:
+        notes = (note for f in self.direct.values() for note in f.caveats(rows))
+        return list(dict.fromkeys(notes))
 
     def followed(self, x: Expr) -> Expr:
         used = symbols(x)

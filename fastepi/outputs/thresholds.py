@@ -58,7 +58,7 @@ def r0(call: Expr, context: OutputContext) -> Direct:
         # still be defined for them.
         if not context.varied or not _defined_elsewhere(ngm):
             raise
-    return ReproductionNumber(ngm)
+    return Direct(ReproductionNumber(ngm))
 
 
 def _defined_elsewhere(ngm: NextGeneration) -> bool:
@@ -120,7 +120,7 @@ def _count(call: Expr, context: OutputContext, endemic: bool) -> Direct:
         counted = found.endemic if endemic else found.stable
         return np.where(found.complete, counted.sum(1), np.nan)
 
-    return compute
+    return Direct(compute)
 
 
 def _value(call: Expr, context: OutputContext, endemic: bool) -> Direct:
@@ -138,7 +138,7 @@ def _value(call: Expr, context: OutputContext, endemic: bool) -> Direct:
         state = dict(zip(search.states, found.points[np.arange(len(rows)), last].T, strict=True))
         return np.where(eligible.any(1), search.inputs.evaluate([x], rows, state)[:, 0], np.nan)
 
-    return compute
+    return Direct(compute)
 
 
 def stable_equilibria(call: Expr, context: OutputContext) -> Direct:
@@ -165,4 +165,4 @@ def long_run(call: Expr, context: OutputContext) -> Direct:
         raise InputError("write long_run(STATE=value, ..., t=0)")
     shared = _shared_search(time, context)
     outcomes = LongRun(shared.search, start, context.solver)
-    return lambda rows: outcomes(shared(rows), rows)
+    return Direct(lambda rows: outcomes(shared(rows), rows))

@@ -16,6 +16,9 @@ class Numbering:
     def tightened(self, factor):
         return self
 
+    def caveats(self, rows):
+        return []
+
     def __call__(self, rows, members):
         return Batch(np.zeros(len(rows), np.uint8), {"y": members.astype(float)})
 
