@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Array, ceil_div, finite_quantiles
-from ..compiler.failures import EXPLANATIONS
+from ..ensemble.caveats import caveats_in_memory, caveats_of
 from ..ensemble.stored import StoredEnsemble
 from ..errors import FastepiError, InputError
 from ..outputs.evaluator import Batch
@@ -132,7 +132,8 @@ def compare_stored(store: StoredEnsemble, confidence: float) -> ScenarioFindings
         values = {name: store.read(name, start, stop) for name in store.outputs}
         return Batch(store.read(STATUS, start, stop), values)
 
-    return _compare(store.study, read, store.chunk_members, confidence)
+    caveats = caveats_of(store, store.outputs)
+    return _compare(store.study, read, store.chunk_members, confidence, caveats)
 
 
 def compare_in_memory(study: StudySpec, confidence: float) -> ScenarioFindings:
@@ -141,7 +142,8 @@ def compare_in_memory(study: StudySpec, confidence: float) -> ScenarioFindings:
     def run(start: int, stop: int) -> Batch:
         return study.evaluator(study.design.rows(start, stop), np.arange(start, stop))
 
-    return _compare(study, run, min(max(_members_that_fit(study), 1), _CHUNK), confidence)
+    chunk = min(max(_members_that_fit(study), 1), _CHUNK)
+    return _compare(study, run, chunk, confidence, caveats_in_memory(study))
 
 
 def _require_scenarios(study: StudySpec, confidence: float) -> None:
@@ -160,14 +162,16 @@ def _members_that_fit(study: StudySpec) -> int:
 
 
 def _compare(
-    study: StudySpec, batch_of: BatchOf, chunk: int, confidence: float
+    study: StudySpec, batch_of: BatchOf, chunk: int, confidence: float, caveats: list[str]
 ) -> ScenarioFindings:
     specs = study.evaluator.specs
     stride = ceil_div(study.design.members, max(_members_that_fit(study), _LEAST_CURVES))
     whole = _gather(study, batch_of, chunk, stride)
     status, arrays = whole.status, whole.values
     if status.all():
-        raise FastepiError(f"no member could be run in every scenario: {EXPLANATIONS[status[0]]}")
+        raise FastepiError(
+            f"no member could be run in every scenario: {_first_failure(study, status)}"
+        )
     scalars: dict[str, Array] = {}
     curves: dict[str, CurveBands] = {}
     for name, spec in specs.items():
@@ -178,7 +182,7 @@ def _compare(
                 )
             else:
                 scalars[label] = array
-    notes = _notes(study, status, scalars)
+    notes = [*caveats, *_notes(study, status, scalars)]
     if curves and stride > 1:
         notes.append(f"the bands of the curves rest on one member in every {stride}")
     return ScenarioFindings(study, scalars, curves, confidence, notes)
@@ -212,12 +216,18 @@ def _spread(array: Array, confidence: float) -> tuple[Array, Array, Array]:
     return middle, low, high
 
 
+def _first_failure(study: StudySpec, status: NDArray[Any]) -> str:
+    member = int(np.flatnonzero(status)[0])
+    row = study.design.rows(member, member + 1)[0]
+    return study.evaluator.why_failed(row, member, int(status[member]))
+
+
 def _notes(study: StudySpec, status: NDArray[Any], scalars: dict[str, Array]) -> list[str]:
     notes = []
     if failed := np.count_nonzero(status):
         notes.append(
             f"{failed:,} of {len(status):,} members failed in some scenario and are left out of "
-            f"all; in the first, {EXPLANATIONS[status[status != 0][0]]}"
+            f"all; in the first, {_first_failure(study, status)}"
         )
     for name, values in scalars.items():
         if undefined := np.count_nonzero(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..ensemble.caveats import caveats_of
 from ..ensemble.stored import StoredEnsemble
 from ..outputs.functions import OutputMeaning, meaning_of
 from ..outputs.resolve import parse_outputs
@@ -44,7 +45,7 @@ class SweepFindings(Findings):
         outputs = parse_outputs(store.study.outputs)
         self._meanings = {name: meaning_of(outputs, name) for name in outputs}
         self._arrays: dict[str, Array] = {}
-        self.notes = list(self._remarks())
+        self.notes = [*caveats_of(store, store.outputs), *self._remarks()]
 
     def meaning(self, layer: Cell) -> OutputMeaning:
         return self._meanings[layer.output.name]

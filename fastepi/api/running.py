@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..ensemble.caveats import warn_of_caveats
 from ..ensemble.run.runner import RunOptions
 from ..jobs.execute import compare_study, execute
 from ..jobs.loading import is_family
@@ -45,7 +46,8 @@ def run(
         return wrap(FolderRun, run_folder(Path(study), store, options, report is not False, quick))
     spec = spec_of(study)
     findings = execute(spec, store, options, bool(report), quick).findings
-    if spec.kind == ENSEMBLE:
+    if spec.kind == ENSEMBLE and findings.store:
+        warn_of_caveats(findings.store, findings.store.outputs)
         return wrap(Store, findings.store)
     return result_of(spec.kind, findings)
 

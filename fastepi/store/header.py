@@ -38,6 +38,15 @@ class StudyRecord:
 
 
 @dataclass(frozen=True)
+class Caveats:
+    """What the checks on a sample of members found, in words."""
+
+    moved: dict[str, str]  # each output that a tighter tolerance changes, and by how much
+    runs: list[str]  # on members that fail at only one of the two tolerances
+    direct: list[str]  # on functions such as r0()
+
+
+@dataclass(frozen=True)
 class Provenance:
     """How a store's numbers were made."""
 
@@ -47,6 +56,7 @@ class Provenance:
     solver_error: dict[str, Array]  # for each output, in its shape
     first_members: list[list[float]]
     draws_of_fit: str | None = None  # the fit's digest, if the members are its draws
+    caveats: Caveats | None = None  # the earliest stores have no record of them
     others: Document = field(default_factory=dict)  # attributes that this version does not know
 
     @property
@@ -58,6 +68,7 @@ class Provenance:
             "solver_error": {name: error.tolist() for name, error in self.solver_error.items()},
             "first_members": self.first_members,
             **({"draws_of_fit": self.draws_of_fit} if self.draws_of_fit else {}),
+            **({"caveats": vars(self.caveats)} if self.caveats else {}),
             **self.others,
         }
 
@@ -153,7 +164,7 @@ def _header(attributes: Document) -> Header:
 
 
 def _provenance(attributes: Document) -> Provenance:
-    known = ("format", "format_version", "draws_of_fit", *_LAYOUT, *_PROVENANCE)
+    known = ("format", "format_version", "draws_of_fit", "caveats", *_LAYOUT, *_PROVENANCE)
     return Provenance(
         StudyRecord(attributes["study"], attributes["model"], attributes["values"]),
         attributes["versions"],
@@ -161,8 +172,13 @@ def _provenance(attributes: Document) -> Provenance:
         {name: np.asarray(error, float) for name, error in attributes["solver_error"].items()},
         attributes["first_members"],
         attributes.get("draws_of_fit") or _digest_in_first_release(attributes["study"]),
+        _caveats(attributes["caveats"]) if "caveats" in attributes else None,
         {key: value for key, value in attributes.items() if key not in known},
     )
+
+
+def _caveats(given: Document) -> Caveats:
+    return Caveats(dict(given["moved"]), list(given["runs"]), list(given["direct"]))
 
 
 def _digest_in_first_release(study: Document) -> str | None:

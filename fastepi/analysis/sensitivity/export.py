@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...ensemble.caveats import warn_of_caveats
 from ...ensemble.stored import StoredEnsemble
 from ...errors import InputError, unknown, warn
 from ...study.salib import describe
@@ -72,6 +73,7 @@ def _check(store: StoredEnsemble, outputs: list[str]) -> None:
     for name in outputs:
         if name not in store.outputs:
             raise InputError(unknown("output", name, store.outputs), file=store.path)
+    warn_of_caveats(store, outputs)
 
 
 def _warn_of_gaps(output: str) -> None:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Mask
+from ...ensemble.caveats import SOLVER_REMEDY, caveats_of, moved_outputs
+from ...ensemble.run.calibration import CONSTANT_SPREAD, NOISY_SPREAD
 from ...ensemble.stored import StoredEnsemble
 from ...errors import FastepiError, InputError, located, unknown
 from ...outputs.spec import OutputSpec
@@ -19,10 +21,7 @@ from .settings import AnalysisKeys, percent
 
 _PIECE_VALUES = 2**20
 _SLAB_VALUES = 2**23
-# An output is constant if it varies by no more than this many roundings, or solver errors.
-_ROUNDINGS = 16
-_SOLVER_ERRORS = 2.5
-_NOISY = 20
+_ROUNDINGS = 16  # an output that varies by no more than this many is constant
 _STREAM = 0x5E75  # an arbitrary second seed, which no design uses
 
 
@@ -62,6 +61,7 @@ class Sample:
             if name not in store.outputs:
                 raise InputError(unknown("output", name, store.outputs), file=store.path)
         self.specs = {name: store.spec(name) for name in settings.outputs or store.outputs}
+        self.variables = set(self.specs)  # all that the results rest on
         self._stride, self._independent = self.design.independent_rows
         self.draws = store.members // self._stride * len(self._independent)
         self._remarks: dict[tuple[str, bool], dict[str, tuple[OutputSpec, Mask]]] = {}
@@ -170,12 +170,15 @@ class Sample:
         rounding = 2 * _ROUNDINGS * np.finfo(float).eps
         largest = np.maximum(np.abs(spread.low), np.abs(spread.high))
         constant = spread.high - spread.low <= rounding * largest
-        constant |= spread.deviation <= _SOLVER_ERRORS * error
+        constant |= spread.deviation <= CONSTANT_SPREAD * error
         text = "constant up to rounding or solver error, so the indices are undefined"
         self.remark(name, columns[constant & ~biased], text, caution=False)
         usable = ~biased & ~constant
-        text = "solver error is a noticeable part of the spread; lower rtol in [solver]"
-        self.remark(name, columns[usable & (spread.deviation < _NOISY * error)], text)
+        noisy = columns[usable & (spread.deviation < NOISY_SPREAD * error)]
+        # The store's own check saw only the spread of a few members.
+        if len(noisy) and not moved_outputs(self.store, [name]):
+            text = f"solver error is a noticeable part of the spread; {SOLVER_REMEDY}"
+            self.remark(name, noisy, text)
         return np.asarray(usable)
 
     def remark(
@@ -192,7 +195,7 @@ class Sample:
         """Each note, and whether it deserves a warning. Refuses if nothing could be analysed."""
         if self._refusal and not self._anything_left:
             raise Refused(f"{self.store.path}: {self.method}: {self._refusal}")
-        return {
+        return dict.fromkeys(caveats_of(self.store, self.variables), True) | {
             f"{', '.join(_in_words(spec, mask) for spec, mask in places.values())}: {text}": caution
             for (text, caution), places in self._remarks.items()
         }

@@ -168,6 +168,7 @@ def read_condition(text: str, vocabulary: Vocabulary) -> Expression:
 def _probability(sample: Sample, condition: Expression) -> Estimate:
     """Wilson's interval, widened to hold whichever way the unknown members would have gone."""
     store, spec, n, z = sample.store, condition.spec, sample.draws, sample.settings.z
+    sample.variables |= condition.variables
     true, known = np.zeros((2, *spec.shape))
     for record in store.records.values():
         chunk = ChunkColumns(store, record)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...common.arrays import USUAL_QUANTILES
 from ...common.tables import write_table
 from ...errors import InputError, located, unknown, warn
+from ..caveats import warn_of_caveats
 from ..stored import StoredEnsemble
 from . import summaries
 from .selection import Selection
@@ -51,6 +52,7 @@ class StoreQuery:
             condition = None if where is None else self._vocabulary.term(where)
         with located("sort", store.path):
             key = None if sort is None else self._vocabulary.term(sort)
+        self._choosing = [term for term in (condition, key) if term]
         if key and (descending or top is not None):
             key = _negated(key)
         self._selection = Selection(store, condition, key, limit if top is None else top)
@@ -65,6 +67,7 @@ class StoreQuery:
 
     def count(self) -> int:
         """How many members match."""
+        self._warn([])
         return self._selection.count()
 
     def to_pandas(self) -> pd.DataFrame:
@@ -72,6 +75,7 @@ class StoreQuery:
         import pandas as pd
 
         terms = [term for term in self._terms if term.name != "member" or self.asked["columns"]]
+        self._warn(terms)
         members, *columns = self._selection.ordered([MEMBER, *terms])
         named = {term.name: column for term, column in zip(terms, columns, strict=True)}
         index = pd.Index(members, name=None if "member" in named else "member")
@@ -96,11 +100,18 @@ class StoreQuery:
         if self.asked["columns"] is None:
             terms = [term for term in terms if term.name not in ("member", "status")]
         groups = [(key, each.get(key.name)) for key in keys]
+        self._warn([*terms, *keys])
         return summaries.summarise(self._selection, terms, groups, quantiles)
 
     def bands(self, series: str, quantiles: Sequence[float] = USUAL_QUANTILES) -> pd.DataFrame:
         """The statistics of `summary` for a stored series, day by day."""
+        self._warn([], series)
         return summaries.bands(self._selection, series, quantiles)
+
+    def _warn(self, terms: Iterable[Term], *names: str) -> None:
+        """Of the caveats on all that an answer rests on."""
+        read = (name for term in [*self._choosing, *terms] for name in term.variables)
+        warn_of_caveats(self.store, [*read, *names])
 
     def _columns(self, texts: Names) -> list[Term]:
         with located("columns", self.store.path):
@@ -117,6 +128,7 @@ class StoreQuery:
             yield from self._selection.batches(self._terms)
             yield [np.empty(0, term.dtype) for term in self._terms]
 
+        self._warn(self._terms)
         write_table([term.name for term in self._terms], batches(), path)
 
 

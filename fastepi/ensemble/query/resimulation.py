@@ -19,6 +19,7 @@ from ...outputs.in_memory import Wanted, as_dataset, wanted_outputs, warn_of_fai
 from ...outputs.resolve import Labelled, OutputSources
 from ...outputs.spec import RUN_DIMS
 from ...study.spec import StudyKeys, given_keys
+from ..caveats import warn_of_caveats
 from ..stored import StoredEnsemble
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Resimulation:
             )
         except InputError as error:
             raise InputError(error.cause) from None
+        warn_of_caveats(store, store.outputs)  # these runs repeat the stored ones
         self._specs = self._evaluator.specs
         self._member_bytes = 8 * sum(spec.width for spec in self._specs.values())
 

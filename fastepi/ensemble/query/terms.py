@@ -52,6 +52,7 @@ class Term:
     of: Callable[[ChunkColumns], NDArray[Any]]
     dtype: str = "f8"
     coords: Coords = field(default_factory=dict)
+    variables: frozenset[str] = frozenset()  # of the store, that it reads
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,10 @@ class Expression:
         for name in sorted(self.terms, key=lambda name: (-len(self.terms[name].coords), name)):
             coords |= self.terms[name].coords
         return OutputSpec(self.text, coords)
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return frozenset(name for term in self.terms.values() for name in term.variables)
 
     def of(self, chunk: ChunkColumns) -> Array:
         values = {name: self._aligned(term, chunk) for name, term in self.terms.items()}
@@ -140,7 +145,8 @@ class Vocabulary:
         text = unicodedata.normalize("NFC", text.strip())
         if text == "member" or text in self._variables:
             return self._named(text, [], one_number=True)
-        return Term(text, self.expression(text, one_number=True).of)
+        expression = self.expression(text, one_number=True)
+        return Term(text, expression.of, variables=expression.variables)
 
     def expression(self, text: str, one_number: bool = False) -> Expression:
         """Unless `one_number`, a name may leave its dimensions open, or give only its strata."""
@@ -199,7 +205,9 @@ def _cell(spec: OutputSpec, labels: list[str], one_number: bool) -> Cell:
 def _term_of(cell: Cell) -> Term:
     name = cell.output.name
     dtype = "u1" if name == STATUS else "f8"
-    return Term(cell.name, lambda chunk: cell.of(chunk[name]), dtype, cell.coords)
+    return Term(
+        cell.name, lambda chunk: cell.of(chunk[name]), dtype, cell.coords, frozenset([name])
+    )
 
 
 def _name_and_labels(text: str) -> tuple[str, list[str]]:

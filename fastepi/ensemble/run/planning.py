@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ...errors import InputError, warn
 from ...store.folder import Folder, LocalFolder
 from ...store.header import (
+    Caveats,
     Header,
     NotAStoreError,
     Provenance,
@@ -44,7 +45,7 @@ class Plan:
         record = replace(self.record, study=origin | self.record.study)
         return Header(self.layout, self.existing.id, replace(stored, record=record))
 
-    def new_header(self, solver_error: dict[str, Array]) -> Header:
+    def new_header(self, solver_error: dict[str, Array], caveats: Caveats) -> Header:
         provenance = Provenance(
             self.record,
             current_versions(),
@@ -52,6 +53,7 @@ class Plan:
             solver_error,
             _first_members(self.study).tolist(),
             self.study.draws_of_fit,
+            caveats,
         )
         return Header(self.layout, store_id(self.record, self.layout.chunk_members), provenance)
 

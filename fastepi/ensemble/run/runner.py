@@ -18,7 +18,7 @@ from ...store.reader import StorePath
 from ...study.spec import StudySpec
 from ..stored import StoredEnsemble
 from . import planning
-from .calibration import solver_error
+from .calibration import calibrate
 from .job import Job
 from .local import run_locally
 from .planning import Plan
@@ -96,7 +96,7 @@ def _run(
         header = plan.continued_header()
     else:
         # The kernel is first compiled here, before anything in the folder is touched.
-        header = plan.new_header(solver_error(plan.study, layout.member_bytes))
+        header = plan.new_header(*calibrate(plan.study))
         _clear(folder)
     write_header(folder, header)
     job = Job(plan.study, Chunks(folder, header))
