@@ -11,13 +11,22 @@ import numpy as np
 from ..common.arrays import Mask
 from ..errors import InputError
 from ..expressions.derivatives import derivative
-from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols, total
+from ..expressions.graph import ONE, ZERO, Expr, const, evaluate, substitute, sym, symbols, total
 from .core import ModelCore
 from .equations import add_flows
+from .terms import EquationTerms
 
 NO_INFECTION_FLOW = (
     "no flow is marked as a new infection; add infection = true to each one in the model, or name "
     "them with --infection FLOW (in a study, infections = [...])"
+)
+_NO_INFECTED = (
+    "the model is written as [equations], so R0 needs its infected states; list them at the top "
+    'of the model, as in infected = ["E", "I"]'
+)
+_NO_INFECTION_TERM = (
+    "no term in the equations of the infected states is plainly a new infection, as beta * S * I "
+    "is; write that term as a flow with infection = true, and use its name in the equations"
 )
 # States are probed at these sizes, so that a flow that starts at a threshold is seen.
 _PROBE_SIZES = np.array([1e-3, 1.0, 1e4, 1e9])
@@ -57,6 +66,17 @@ class Infection:
             (rest[state],) = substitute([equation], dict.fromkeys(used, 0.0))
         self.rest = dict(zip(rest, model.expand(*rest.values()), strict=True))
         sources = {s for name in marked for s in structure.flows[name].sources}
+        # With no flow marked, new infections are looked for in the infected states' equations.
+        self.terms: EquationTerms | None = None
+        if (
+            not marked
+            and structure.infected
+            and structure.equations.keys() >= {*structure.infected}
+        ):
+            self.terms = terms = EquationTerms(model.derivatives, structure.infected)
+            self.rates, self.rest = {f"into {s}": new for s, new in terms.new.items()}, terms.rest
+            self.changes |= {state: {f"into {state}": ONE} for state in terms.new}
+            sources = {source for source, _, infects in terms.moves if infects}
         self.susceptible = [state for state in self.states if state in sources]
 
     def gains(self, state: str) -> dict[str, Expr]:
@@ -78,7 +98,8 @@ class Infection:
     def infected(self) -> list[str]:
         """As declared, or else the states whose presence leads to new infections."""
         if not self.rates:
-            raise InputError(NO_INFECTION_FLOW)
+            unmarked = NO_INFECTION_FLOW if self.model.structure.flows else _NO_INFECTED
+            raise InputError(_NO_INFECTION_TERM if self.terms else unmarked)
         if self.model.structure.infected:
             return list(self.model.structure.infected)
         healthy = self._healthy()
@@ -145,6 +166,18 @@ class Infection:
         reached, _ = self._spread(start & allowed, values, allowed)
         return [state for state, held in zip(self.states, reached[0], strict=True) if held]
 
+    def filling(self, filled: Collection[str]) -> list[str]:
+        """The states that hold anything once there is infection. `filled` inputs are not 0."""
+        start = typical_values(self.model, set(filled))
+        values = evaluate(self.model.initial.values(), start)
+        declared = self.model.structure.infected or ()
+        present = [
+            value != 0 or bool(self.gains(state)) or state in declared
+            for state, value in zip(self.states, values, strict=True)
+        ]
+        reached, _ = self._spread(np.array([present]), start, np.ones(len(present), bool))
+        return [state for state, held in zip(self.states, reached[0], strict=True) if held]
+
     def _spread(
         self, present: Mask, values: Mapping[str, float], allowed: Mask | None = None
     ) -> tuple[Mask, Mask]:
@@ -191,6 +224,9 @@ class Infection:
             if infections or not flow.infection:
                 for source in flow.sources:
                     moves[source].update(targets)
+        for source, target, infects in self.terms.moves if self.terms else ():
+            if infections or not infects:
+                moves[source].add(target)
         return moves
 
     @cached_property

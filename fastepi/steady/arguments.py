@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..expressions.graph import Expr, substitute, symbols, walk
+from ..expressions.graph import Expr, symbols, walk
+from ..expressions.ties import held_at
 from ..model.core import ModelCore
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def at_equilibrium(search: EquilibriumSearch, x: Expr) -> Expr:
     if any(f.op == "call" for f in walk([x])):
         raise InputError("an output function has no value at an equilibrium")
     model.require_names(x)
-    (x,) = substitute(model.expand(x), {"t": search.time})
+    (x,) = held_at(model.expand(x), search.time)
     counters = [name for name in symbols(x) if name in search.counters]
     if counters:
         raise InputError(

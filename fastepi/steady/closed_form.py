@@ -53,7 +53,7 @@ def closed_form(
     infected, size = ngm.infected, len(ngm.infected)
     empty = {name: ZERO for name in ngm.states if state.get(name, ZERO) is ZERO}
     rates = substitute([*ngm.new, *ngm.removal], fixed)
-    slopes = [substitute(row, empty) for row in jacobian(rates, infected)]
+    slopes = [substitute(row, empty) for row in jacobian(inputs.inside(rates), infected)]
     unit = [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
     inverse = gauss_jordan(slopes[size:], unit, _MOST_TERMS)
     if inverse is None:

@@ -15,7 +15,9 @@ from ..expressions.derivatives import directional, jacobian
 from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, symbols, walk
 from ..expressions.hoisting import partition
 from ..expressions.symbols import Generated
+from ..expressions.ties import has_switch, just_inside
 from ..model.core import ModelCore
+from ..model.infection import Infection
 
 # Beyond this many unknowns, writing out a Jacobian costs more than compiling it saves.
 COMPILED_UNKNOWNS = 32
@@ -37,6 +39,15 @@ class Inputs:
         self.values = {model.input_symbol(name): value for name, value in model.inputs.items()}
         self._plans: dict[tuple[tuple[Expr, ...], tuple[str, ...]], _Plan] = {}
         self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
+
+    def inside(self, exprs: Sequence[Expr]) -> list[Expr]:
+        """`exprs` as they are to be linearised: with tied switches as they are just inside."""
+        states = self.model.structure.states
+        return just_inside(exprs, states, self._filling if has_switch(exprs, states) else ())
+
+    @cached_property
+    def _filling(self) -> list[str]:
+        return Infection(self.model).filling(self.names)
 
     def table(self, names: Sequence[str], rows: Array) -> Array:
         """Members x `names`."""
@@ -92,7 +103,8 @@ class VectorField:
     @cached_property
     def sparse(self) -> tuple[CompiledFunction, NDArray[np.int64]]:
         """From names and parameters to values and nonzero slopes; and those slopes' flat places."""
-        slopes = [slope for row in jacobian(self.exprs, self.unknowns) for slope in row]
+        rows = jacobian(self.inputs.inside(self.exprs), self.unknowns)
+        slopes = [slope for row in rows for slope in row]
         places = [i for i, slope in enumerate(slopes) if slope is not ZERO]
         outputs = [*self.exprs, *(slopes[i] for i in places)]
         function = CompiledFunction(outputs, [*self.names, *self.parameters])
@@ -102,7 +114,7 @@ class VectorField:
     def _along(self) -> tuple[list[Expr], int]:
         """`exprs` and their slopes along a direction; and the doubles that a member needs."""
         direction = {name: Generated.ALONG.symbol(name) for name in self.unknowns}
-        exprs = [*self.exprs, *directional(self.exprs, direction)]
+        exprs = [*self.exprs, *directional(self.inputs.inside(self.exprs), direction)]
         return exprs, len(walk(exprs)) * max(len(self.unknowns), 1)
 
     def __call__(self, points: Array, rows: Array) -> tuple[Array, Array]:

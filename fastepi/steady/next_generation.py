@@ -15,6 +15,7 @@ from ..common.arrays import Array, Mask
 from ..errors import InputError, unknown
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, symbols
+from ..expressions.ties import held_at
 from ..model.infection import Infection
 from .field import Inputs, VectorField, eigenvalues, solve
 from .newton import settle
@@ -64,7 +65,7 @@ class NextGeneration:
 
     def frozen(self, exprs: list[Expr]) -> list[Expr]:
         """`exprs` with time held still."""
-        return substitute(exprs, {"t": self.time})
+        return held_at(exprs, self.time)
 
     @cached_property
     def healthy(self) -> SteadySystem:
@@ -79,7 +80,7 @@ class NextGeneration:
         ]
         held = infection.fed(seeds, inputs.names)
         empty = {state: ZERO for state in self.states if state not in held}
-        exprs = substitute([infection.rest[state] for state in held], {"t": self.time, **empty})
+        exprs = substitute(self.frozen([infection.rest[state] for state in held]), empty)
         rates = dict(zip(held, exprs, strict=True))
         kept = without_counters(rates, symbols(*self.new, *self.removal))
         return SteadySystem({state: rates[state] for state in kept}, start, inputs)
@@ -105,7 +106,8 @@ class NextGeneration:
 
     def links(self, order: list[str]) -> Mask:
         """Which infected states add to which while infection is rare, whatever the values."""
-        slopes = jacobian([a - b for a, b in zip(self.new, self.removal, strict=True)], order)
+        net = [a - b for a, b in zip(self.new, self.removal, strict=True)]
+        slopes = jacobian(self.inputs.inside(net), order)
         empty = dict.fromkeys(self.infected, ZERO)
         rows = (substitute(slopes[self.infected.index(state)], empty) for state in order)
         return np.array([[slope is not ZERO for slope in row] for row in rows])
@@ -165,6 +167,15 @@ def spectral_radius(new: Array, removal: Array) -> Array:
         matrix = new[:, entered] @ inverse[:, :, entered]
         numbers = np.abs(eigenvalues(matrix)).max(1, initial=0.0)
     return np.where(_nonnegative(new) & _nonnegative(inverse), numbers, np.nan)
+
+
+def reached_from(seeded: Mask, new: Array, removal: Array) -> Mask:
+    """For each F and V, the infected states that cases in `seeded` lead to; all, if none is."""
+    feeds = (new != 0) | (removal != 0)
+    reached = seeded | ~seeded.any(1, keepdims=True)
+    while (more := (feeds & reached[:, None]).any(2) & ~reached).any():
+        reached = reached | more
+    return np.asarray(reached)
 
 
 def _nonnegative(matrices: Array) -> Mask:

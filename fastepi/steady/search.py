@@ -14,6 +14,7 @@ from ..compiler.function import CompiledFunction
 from ..errors import InputError
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Expr, substitute, symbols, total
+from ..expressions.ties import held_at
 from ..model.infection import Infection
 from .closed_form import cycles
 from .field import COMPILED_UNKNOWNS, Inputs, eigenvalues
@@ -87,7 +88,7 @@ class EquilibriumSearch:
         except InputError as error:
             self.why_no_ngm = error.cause
         infected = self.ngm.infected if self.ngm else []
-        frozen = substitute(model.derivatives.values(), {"t": time})
+        frozen = held_at(model.derivatives.values(), time)
         rates = dict(zip(model.derivatives, frozen, strict=True))
         kept = without_counters(rates, infected)
         self.counters = [state for state in rates if state not in kept]
@@ -245,7 +246,8 @@ class EquilibriumSearch:
         system = self.system
         if len(self.states) > COMPILED_UNKNOWNS:
             return None
-        jacobians = jacobian([system.rates[i] for i in system.free], self.states)
+        rates = self.inputs.inside([system.rates[i] for i in system.free])
+        jacobians = jacobian(rates, self.states)
         reduced = [
             [total(a * float(b) for a, b in zip(row, way, strict=True)) for way in system.basis.T]
             for row in jacobians

@@ -134,7 +134,8 @@ def test_stratified_number_is_the_dominant_eigenvalue():
 @pytest.mark.parametrize(
     ("model", "keys", "message"),
     [
-        (textbook.BRUSSELATOR, {}, "infection = true"),
+        (textbook.BRUSSELATOR, {}, "needs its infected states"),
+        (textbook.SIR.with_infections([]), {}, "infection = true"),
         ("pal2022", {"set": {"Lambda": 1}}, "no disease-free state, because I_u gains 1"),
         ("pal2022", {"at": {"SS": 1}}, "did you mean 'S'"),
         ("pal2022", {"at": {"S": "R"}}, "changes over time"),

@@ -10,13 +10,15 @@ from __future__ import annotations
 import graphlib
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
 from ....common.arrays import Array
 from ....expressions.derivatives import directional
 from ....expressions.gradient import gradient
-from ....expressions.graph import const, symbols, total
+from ....expressions.graph import Expr, const, symbols, total
+from ....expressions.ties import just_inside
 from ....steady.next_generation import NextGeneration
 from .context import R0Context
 
@@ -52,12 +54,17 @@ def elasticities(context: R0Context, number: float) -> dict[str, float]:
     definitions = dict(zip(context.derived, expanded, strict=True))
     order = graphlib.TopologicalSorter({n: symbols(e) for n, e in definitions.items()})
     for name in reversed([n for n in order.static_order() if n in definitions]):
-        for used, slope in gradient(definitions[name], flat.inputs).items():
+        for used, slope in _slopes(definitions[name], flat.inputs).items():
             slopes[used] += slopes[name] * slope
     found = {
         name: slopes[name] * value / number if value else 0.0 for name, value in values.items()
     }
     return {name: 0.0 if abs(value) < _ROUNDING else float(value) for name, value in found.items()}
+
+
+def _slopes(expr: Expr, values: Mapping[str, float]) -> dict[str, float]:
+    """At a corner such as min(1, share) with a share of 1, those of a slightly smaller value."""
+    return gradient(just_inside([expr], values, ())[0], values)
 
 
 def _partial_slopes(
@@ -70,11 +77,11 @@ def _partial_slopes(
     if vectors is None:
         return None
     u, w = vectors
-    net = zip(u, ngm.new, ngm.removal, strict=True)
+    net = zip(u, inputs.inside(ngm.new), inputs.inside(ngm.removal), strict=True)
     weighted = total(float(weight) * (f - number * v) for weight, f, v in net)
     (along,) = directional([weighted], dict(zip(ngm.infected, map(const, w), strict=True)))
     known = inputs.values | dict(zip(ngm.states, point[0], strict=True))
-    slopes = defaultdict(float, gradient(along, known))
+    slopes = defaultdict(float, _slopes(along, known))
     if ngm.at:
         shift = total(slopes[state] * value for state, value in ngm.at.items())
     else:
@@ -86,7 +93,7 @@ def _partial_slopes(
             return _differences(context, {*slopes, *symbols(*healthy.residuals, *healthy.start)})
         adjoint = np.linalg.solve(jacobian.T, [-slopes[state] for state in healthy.states])
         shift = total(float(a) * b for a, b in zip(adjoint, healthy.residuals, strict=True))
-    for name, slope in gradient(shift, known).items():
+    for name, slope in _slopes(shift, known).items():
         slopes[name] += slope
     return slopes
 
