@@ -46,6 +46,7 @@ class Generated(StrEnum):
     # Scenarios
     USUAL = auto()  # parameter: its value where no schedule applies
     BASELINE = auto()  # parameter: its value in the baseline
+    ON_DAY = auto()  # day, parameter: its value on the day that a call such as r0(t=30) names
     PIECE = auto()  # field, position, parameter: one number of a schedule
 
     # R0, equilibria and bifurcations

@@ -4,32 +4,33 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Integers
+from ..common.arrays import Array, Integers, Mask
 from ..common.schema import place_of
 from ..compiler.failures import explain
 from ..compiler.solver import Solver
 from ..errors import InputError
-from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols
+from ..expressions.graph import ZERO, Expr, const, evaluate, substitute, sym, symbols, walk
 from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 from ..model.events import stepped
-from ..outputs.calls import DirectFunction
+from ..outputs.calls import DirectFunction, named_day, on_day
 from ..outputs.evaluator import Batch
 from ..outputs.functions import FUNCTIONS, functions_in, parse_output, with_dependencies
 from ..outputs.ode import OdeEvaluator
 from ..outputs.resolve import Labelled, OutputSources
 from ..outputs.spec import OutputSpec
-from .model import following, usual, with_schedules
+from .model import following, names_behind, usual, with_schedules
 from .schedule import Piece, Scenario, changes_over_time, follow
 
 _FIELDS = [field.name for field in dataclasses.fields(Piece)]
 _IDLE = Piece(const(-1), const(-1), ZERO)  # pads a schedule, and is never in force
 _CELLS_AT_ONCE = 1 << 22
+_MOST_ROWS_TRIED, _MOST_DAYS_TRIED, _SAME = 16, 8, 1e-9  # in looking for a change that has ended
 _IN_THE_LONG_RUN = 1e17  # a day after every change, and before `NEVER`
 
 
@@ -77,7 +78,7 @@ class ScenarioEvaluator:
         scenarios: Sequence[Scenario],
     ) -> None:
         self.model, self.varied, self.scenarios = model.varying(varied), list(varied), scenarios
-        self._days, self._solver = days, solver
+        self._days, self._solver, self._last_day = days, solver, float(days or _IN_THE_LONG_RUN)
         labels = {"scenario": [scenario.name for scenario in scenarios]}
         plain = OdeEvaluator(model, outputs, days, solver, varied)
         self.specs = {
@@ -104,8 +105,9 @@ class ScenarioEvaluator:
         ]
         self._groups = self._over_time(needed(timed)) if timed else []
         untimed = [name for name in outputs if name not in timed]
+        self._has_untimed = bool(untimed)
         if untimed:
-            self._groups.append(self._at_end(needed(untimed)))
+            self._groups.append(self._without_run(needed(untimed)))
 
     @property
     def rtol(self) -> float | None:
@@ -148,13 +150,19 @@ class ScenarioEvaluator:
         return explain(status)
 
     def caveats(self, rows: Array) -> list[str]:
-        notes = (group.evaluator.caveats(self._rows(group, rows)) for group in self._groups)
-        return list(dict.fromkeys(note for own in notes for note in own))
+        notes = [n for g in self._groups for n in g.evaluator.caveats(self._rows(g, rows))]
+        if self._has_untimed and self._scheduled:
+            few = rows[:: len(rows) // _MOST_ROWS_TRIED + 1]
+            notes += self._ended_changes(self._groups[-1], few)
+        return list(dict.fromkeys(notes))
 
-    def _rows(self, group: _Group, rows: Array) -> Array:
-        known: dict[str, Any] = dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))
+    def _known(self, rows: Array) -> dict[str, Any]:
+        return self.model.inputs | dict(zip(self.varied, np.ascontiguousarray(rows.T), strict=True))
+
+    def _rows(self, group: _Group, rows: Array, day: Array | None = None) -> Array:
+        known = self._known(rows) | {"t": self._last_day if day is None else day}
         table = np.empty((len(group.columns), len(rows)))
-        for i, column in enumerate(evaluate(group.columns, self.model.inputs | known)):
+        for i, column in enumerate(evaluate(group.columns, known)):
             table[i] = column
         return np.ascontiguousarray(table.T).reshape(len(rows) * len(group.places), -1)
 
@@ -242,23 +250,71 @@ class ScenarioEvaluator:
         evaluator = OdeEvaluator(model, outputs, self._days, self._solver, [*names, *extra])
         return _Group(evaluator, places, columns)
 
-    def _at_end(self, outputs: OutputSources) -> _Group:
-        """Outputs that need no run, such as r0(), take the values in force on the last day."""
-        names = list(dict.fromkeys([*self._fixed, *self._scheduled]))
-        columns = []
+    def _without_run(self, outputs: OutputSources) -> _Group:
+        """Outputs such as r0() take the values in force at t, unless a call names its own day."""
+        model, scheduled = self.model, self._scheduled
+        # A timed change does not reach initial values.
+        states = model.structure.states
+        starts = [s for s in states if names_behind(model, [states[s].expr]) & {*scheduled}]
+        names = list(dict.fromkeys([*self._fixed, *scheduled, *starts]))
+        parameters = [name for name in names if name not in states]
+        calls = [f for f in walk(self._parsed[name] for name in outputs) if f.op == "call"]
+        days = list(dict.fromkeys(filter(None, map(named_day, calls)))) if scheduled else []
+        columns: list[Expr] = []
         for scenario in self.scenarios:
-            last = {
-                name: follow(own, *self._starting_values(scenario, [name]))
-                for name, own in scenario.pieces.items()
-            }
-            unknown = dict.fromkeys(self.model.structure.states, float("nan"))
-            ends = substitute(
-                last.values(), {"t": float(self._days or _IN_THE_LONG_RUN), **unknown}
-            )
-            outright = scenario.outright | dict(zip(last, ends, strict=True))
-            columns += self._starting_values(Scenario(scenario.name, outright=outright), names)
-        evaluator = OdeEvaluator(self.model, outputs, self._days, self._solver, names)
+            values = self._in_force(scenario, parameters)
+            first = dict(zip(names, self._starting_values(scenario, names), strict=True))
+            columns += (first | values).values()
+            for day in model.expand(*days):
+                columns += substitute(values.values(), {"t": day})
+        extra = [on_day(day, name) for day in days for name in parameters]
+        model = with_schedules(model, {}, extra) if extra else model
+        evaluator = OdeEvaluator(model, outputs, self._days, self._solver, [*names, *extra])
         return _Group(evaluator, list(range(len(self.scenarios))), columns)
+
+    def _in_force(self, scenario: Scenario, names: list[str]) -> dict[str, Expr]:
+        """These parameters at t; NaN for one that a scenario makes depend on states."""
+        followed = [
+            follow(own, *self._starting_values(scenario, [name]))
+            for name, own in scenario.pieces.items()
+        ]
+        values = substitute(followed, dict.fromkeys(self.model.structure.states, float("nan")))
+        outright = scenario.outright | dict(zip(scenario.pieces, values, strict=True))
+        found = self._starting_values(Scenario(scenario.name, outright=outright), names)
+        return dict(zip(names, found, strict=True))
+
+    def _ended_changes(self, group: _Group, rows: Array) -> Iterator[str]:
+        """Where an output with no run misses a change, as it has given way by the last day."""
+        count = len(self.scenarios)
+
+        def outputs(place: int, day: Array | None = None) -> dict[str, Array]:
+            own = self._rows(group, rows, day)[place::count]
+            return group.evaluator(own, np.arange(len(rows))).values
+
+        for place, scenario in enumerate(self.scenarios):
+            starts = list(dict.fromkeys(p.start for own in scenario.pieces.values() for p in own))
+            if not starts:
+                continue
+            before, last = outputs(place, np.array(-1.0)), outputs(place)
+            spread = starts[:: len(starts) // _MOST_DAYS_TRIED + 1]
+            for day in evaluate(spread, self._known(rows)):
+                missed = [
+                    name
+                    for name, then in outputs(place, np.minimum(day, self._last_day)).items()
+                    if (_differs(then, last[name]) & _differs(then, before[name])).any()
+                ]
+                if missed:
+                    when = f"the last day, {self._days}" if self._days else "the long run"
+                    yield (
+                        f"{', '.join(missed)} under {scenario.name}: this is for {when}, when a "
+                        f"change from day {np.min(day):g} is no longer in force; for a day within "
+                        f"it, name that day, as in r0(t={np.min(day):g})"
+                    )
+                    break
+
+
+def _differs(a: Array, b: Array) -> Mask:
+    return np.isfinite(a) & ~np.isclose(a, b, rtol=_SAME, atol=0)
 
 
 def _require_run_alone(name: str, output: Expr) -> None:

@@ -9,6 +9,8 @@ from ..compiler.reducers import Reducers
 from ..compiler.solver import Solver
 from ..errors import InputError, unknown
 from ..expressions.graph import Expr
+from ..expressions.symbols import Generated
+from ..expressions.text import to_text
 from ..model.core import ModelCore
 
 Arguments = Mapping[str, Expr]
@@ -68,6 +70,17 @@ class DirectFunction(OutputFunction):
     """Needs only a member's parameters. `prepare` checks a call, and returns what computes it."""
 
     prepare: Callable[[Expr, OutputContext], Direct]
+
+
+def named_day(call: Expr) -> Expr | None:
+    """The `t` of a call that needs no run."""
+    keywords = call.value[1]
+    return call.args[keywords.index("t") - len(keywords)] if "t" in keywords else None
+
+
+def on_day(day: Expr, parameter: str) -> str:
+    """The input that stands in for a varied parameter, in a call that names this day."""
+    return Generated.ON_DAY.named(to_text(day), parameter)
 
 
 def bind(call: Expr, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Expr]:

@@ -13,7 +13,7 @@ from ..expressions.symbols import Generated
 from ..model.events import stepped
 from ..model.strata.dimensions import split_name
 from .arrays import OUTPUT, expand_outputs, require_no_cycle
-from .calls import Direct, DirectFunction, OutputContext, RunFunction, bind
+from .calls import Direct, DirectFunction, OutputContext, RunFunction, bind, named_day, on_day
 from .functions import FUNCTIONS, parse_output
 from .spec import OutputSpec
 
@@ -136,7 +136,7 @@ class ResolvedOutputs:
         if isinstance(function, DirectFunction):
             if call not in self._direct_symbols:
                 symbol = self._direct_symbols[call] = Generated.DIRECT.symbol(len(self.direct))
-                self.direct[symbol.value] = function.prepare(call, self.context)
+                self.direct[symbol.value] = self._prepared(function, call)
             return self._direct_symbols[call]
         if self.context.days is None:
             raise InputError(f"{name}() needs the study's 'days'")
@@ -144,6 +144,17 @@ class ResolvedOutputs:
             raise InputError(f"{name}() needs a model with [states]")
         value = function.reduce(self, bind(call, function.required, function.optional))
         return self.reducers.series(value) if function.on_grid else value
+
+    def _prepared(self, function: DirectFunction, call: Expr) -> Direct:
+        """Under scenarios, a call that names a day reads the columns of that day's values."""
+        direct, day = function.prepare(call, self.context), named_day(call)
+        places = {name: i for i, name in enumerate(self.context.varied)}
+        order = [places.get(on_day(day, name), i) if day else i for name, i in places.items()]
+        if order == sorted(set(order)):
+            return direct
+        return Direct(
+            lambda rows: direct.values(rows[:, order]), lambda rows: direct.caveats(rows[:, order])
+        )
 
     def _over_time(self, expr: Expr) -> Expr:
         """Resolve the argument of a function of the run."""

@@ -6,6 +6,7 @@ Each imports its numerics when it is called, as most studies need none of them.
 from __future__ import annotations
 
 import threading
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,18 +40,21 @@ def _arguments(call: Expr, model: ModelCore) -> tuple[tuple[Expr, ...], Expr, di
 
 
 def r0(call: Expr, context: OutputContext) -> Direct:
+    from ..model.infection import Infection
+    from ..steady.caveats import r0_notes
     from ..steady.field import Inputs
     from ..steady.next_generation import NextGeneration
     from ..steady.reproduction_number import ReproductionNumber
 
     model = context.model
     unnamed, time, at = _arguments(call, model)
-    marked = [name for name, flow in model.structure.flows.items() if flow.infection]
-    unmarked = [flow for flow in unnamed if flow.op != "sym" or flow.value not in marked]
-    if marked and unmarked:
-        raise InputError(f"r0(): {unknown('infection flow', to_text(unmarked[0]), marked)}")
+    infection = Infection(model)
+    unmarked = [flow for flow in unnamed if flow.op != "sym" or flow.value not in infection.rates]
+    if infection.rates and unmarked:
+        cause = unknown("infection flow", to_text(unmarked[0]), infection.rates)
+        raise InputError(f"r0(): {cause}")
     flows = [flow.value for flow in unnamed] or None
-    ngm = NextGeneration(Inputs(model, context.varied), time, at, flows)
+    ngm = NextGeneration(Inputs(model, context.varied), time, at, flows, infection)
     try:
         ngm.require_defined()
     except InputError:
@@ -58,7 +62,7 @@ def r0(call: Expr, context: OutputContext) -> Direct:
         # still be defined for them.
         if not context.varied or not _defined_elsewhere(ngm):
             raise
-    return Direct(ReproductionNumber(ngm))
+    return Direct(ReproductionNumber(ngm), partial(r0_notes, ngm))
 
 
 def _defined_elsewhere(ngm: NextGeneration) -> bool:
@@ -83,6 +87,11 @@ class _SharedSearch:
             latest.found, latest.rows = self.search(rows), rows.copy()
         found: EquilibriumBatch = latest.found
         return found
+
+    def caveats(self, rows: Array) -> list[str]:
+        from ..steady.caveats import time_notes
+
+        return time_notes(self.search.inputs.model, self.search.time)
 
 
 def _shared_search(time: Expr, context: OutputContext) -> _SharedSearch:
@@ -120,7 +129,7 @@ def _count(call: Expr, context: OutputContext, endemic: bool) -> Direct:
         counted = found.endemic if endemic else found.stable
         return np.where(found.complete, counted.sum(1), np.nan)
 
-    return Direct(compute)
+    return Direct(compute, shared.caveats)
 
 
 def _value(call: Expr, context: OutputContext, endemic: bool) -> Direct:
@@ -138,7 +147,7 @@ def _value(call: Expr, context: OutputContext, endemic: bool) -> Direct:
         state = dict(zip(search.states, found.points[np.arange(len(rows)), last].T, strict=True))
         return np.where(eligible.any(1), search.inputs.evaluate([x], rows, state)[:, 0], np.nan)
 
-    return Direct(compute)
+    return Direct(compute, shared.caveats)
 
 
 def stable_equilibria(call: Expr, context: OutputContext) -> Direct:
@@ -165,4 +174,4 @@ def long_run(call: Expr, context: OutputContext) -> Direct:
         raise InputError("write long_run(STATE=value, ..., t=0)")
     shared = _shared_search(time, context)
     outcomes = LongRun(shared.search, start, context.solver)
-    return Direct(lambda rows: outcomes(shared(rows), rows))
+    return Direct(lambda rows: outcomes(shared(rows), rows), shared.caveats)

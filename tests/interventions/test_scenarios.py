@@ -10,6 +10,7 @@ import fastepi
 from fastepi import InputError, Model, Study
 from fastepi.api.front import inner
 from fastepi.outputs.in_memory import run_rows
+from support import textbook
 
 STUDIES = Path(__file__).parents[2] / "studies" / "pal2022"
 # x adds up k, so final(x) is the area under k's schedule; y does the same for a derived value.
@@ -213,3 +214,28 @@ def test_r0_takes_the_values_of_the_last_day():
     entries = {"stays": {"from": 9, "set": {"beta": 0.2}}, "ends": {"to": 9, "set": {"beta": 0}}}
     study = Study(SIR, days=20, scenarios=entries, outputs={"R": "r0()", "peak": "peak(I)"})
     np.testing.assert_allclose(fastepi.scenarios(study).values.R, [4, 2, 4], rtol=2e-3)
+
+
+def test_a_call_that_names_a_day_takes_the_values_of_that_day():
+    cut = {"set": {"beta": "0.3 * beta"}}
+    entries = {"lockdown": {"from": 20, "to": 60, **cut}, "late": {"from": 100, "ramp": 20, **cut}}
+    outputs = {"first": "r0(t=0)", "within": "r0(t=30)", "ratio": "r0(t=110) / r0()"}
+    values = fastepi.scenarios(Study("sir", days=200, scenarios=entries, outputs=outputs)).values
+    np.testing.assert_allclose(values["first"], [3, 3, 3])
+    np.testing.assert_allclose(values.within, [3, 0.9, 3])
+    np.testing.assert_allclose(values.ratio, [1, 1, 0.65 / 0.3])
+
+
+def test_a_timed_change_leaves_the_initial_values_behind_r0():
+    model = textbook.model({"N": 1000}, {"S": "N", "I": 0}, "!S > I: S * I / N", "I >: I / 4")
+    entries = {"timed": {"from": 5, "set": {"N": 2000}}, "outright": {"set": {"N": 2000}}}
+    study = Study(model, days=9, scenarios=entries, outputs={"R": "r0()"})
+    np.testing.assert_allclose(fastepi.scenarios(study).values.R, [4, 2, 4])
+
+
+def test_a_change_that_has_ended_is_noted():
+    cut = {"from": 20, "ramp": 5, "set": {"beta": "0.3 * beta"}}
+    entries = {"stays": cut, "ends": {**cut, "to": 60}}
+    study = Study("sir", days=200, scenarios=entries, outputs={"R": "r0()", "then": "r0(t=30)"})
+    (note,) = inner(study).evaluator.caveats(np.empty((1, 0)))
+    assert note.startswith("R under ends") and note.endswith("r0(t=25)")

@@ -1,6 +1,7 @@
 """R0 for many members at once, against eigenvalues and closed forms."""
 
 import numpy as np
+import pytest
 from pytest import approx
 
 import fastepi
@@ -59,7 +60,8 @@ def test_arrays_cross_a_change_in_the_kind_of_disease_free_state():
         {"beta": 0.5, "nu": 0.0}, {"S": 0.6, "I": 0.1, "V": 0.3},
         "!S > I: beta * S * I", "!V > I: 0.1 * beta * V * I", "I > S: 0.1 * I", "S > V: nu * S",
     )  # fmt: skip
-    none, some = fastepi.r0(vaccinated, set={"nu": [0, 0.01]}).values
+    with pytest.warns(fastepi.FastepiWarning, match="unlike the initial state"):
+        none, some = fastepi.r0(vaccinated, set={"nu": [0, 0.01]}).values
     assert (none, some) == approx((5 * (2 / 3 + 0.1 / 3), 0.5))
 
 

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from ...errors import located
 from ...expressions.graph import const
 from ...model.core import ModelCore
+from ...steady.caveats import time_notes
 from ...steady.field import COMPILED_UNKNOWNS, Inputs
 from ...steady.search import EquilibriumSearch, are_zero, real_signs
 from ..findings import Findings, jsonable
-from .keys import AtOneTime, argument_keys, time_notes
+from .keys import AtOneTime, argument_keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,7 @@ class Equilibrium:
 
 
 def search_notes(search: EquilibriumSearch, time: float) -> list[str]:
-    notes = time_notes(search.inputs.model, time)
+    notes = time_notes(search.inputs.model, const(time))
     if search.counters:
         notes.append(
             f"left out, as they only accumulate: {', '.join(search.counters[:_MOST_NAMED])}"

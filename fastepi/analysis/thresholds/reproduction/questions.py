@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, StrictBool
 from ....common.arrays import Array
 from ....common.schema import Bounds
 from ....errors import InputError, located, warn
+from ....steady.caveats import r0_notes
 from ....steady.reproduction_number import ReproductionNumber
 from ..keys import AtOneTime, Names
 from .context import R0Context
@@ -43,7 +44,10 @@ def numbers_over(context: R0Context, arrays: Mapping[str, Array]) -> xr.DataArra
     import xarray as xr
 
     number = ReproductionNumber(context.next_generation(list(arrays)))
-    values = number(np.stack(list(arrays.values()), axis=-1))
+    rows = np.stack(list(arrays.values()), axis=-1)
+    values = number(rows)
+    for note in r0_notes(number.ngm, rows):
+        warn(note)
     missing = int(np.isnan(values).sum())
     if missing:
         warn(f"R0 is undefined for {missing:,} of {len(values):,} members, which are NaN")

@@ -13,9 +13,9 @@ from .... import limits
 from ....common.schema import Bounds, Schema, validate
 from ....errors import InputError
 from ....expressions.graph import Expr, total
+from ....steady.caveats import r0_notes
 from ....steady.field import VectorField
 from ...findings import Findings, jsonable
-from ..keys import time_notes
 from .context import R0Context
 from .critical import critical_values, nearest_point
 from .elasticities import eigenvectors, elasticities
@@ -54,21 +54,20 @@ class ReproductionFindings(Findings):
         self._critical: dict[str, list[float]] = {}
         self._nearest: dict[str, float] = {}
         self.effective_by_day: pd.Series | None = None
-        self.notes = time_notes(context.model, context.time)
-        susceptible = ngm.infection.susceptible
-        if context.at:
-            self._note("this is the number at the stated state, which need not be at rest")
-        elif susceptible and not any(state[name] for name in susceptible):
-            self._note(
-                "nobody is susceptible at the disease-free state; to take R0 at the start of an "
-                "epidemic, state it with 'at'"
-            )
+        self._remarks: list[str] = []
         self._vectors = eigenvectors(self._new, self._removal)
         if self._vectors is None and self.value > 0:
             self._note("separate cycles of infection tie, so R0 has no parts or elasticities")
 
     def _note(self, note: str) -> None:
-        self.notes = [*self.notes, note]
+        self._remarks.append(note)
+
+    @cached_property
+    def notes(self) -> list[str]:  # type: ignore[override]
+        notes = [*r0_notes(self._ngm, self._ngm.inputs.own_row), *self._remarks]
+        if self._formula and self._formula.is_local:
+            notes.append("the formula keeps each switch, or rate of 0, as it is at these values")
+        return notes
 
     @cached_property
     def _formula(self) -> Formula | None:
@@ -76,10 +75,7 @@ class ReproductionFindings(Findings):
             return None
         from .formula import formula
 
-        found = formula(self.context, self.value)
-        if found and found.is_local:
-            self._note("the formula keeps each switch, or rate of 0, as it is at these values")
-        return found
+        return formula(self.context, self.value)
 
     @property
     def formula(self) -> str | None:
