@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
-from ...common.arrays import Array, Mask, ceil_div
+from ...common.arrays import Array, Integers, Mask, ceil_div
 from ...ensemble.stored import StoredEnsemble
 from .indices import Estimate, IndexFindings
 from .sample import Refused, Sample, Spread
@@ -21,6 +23,9 @@ _VALUES_AT_ONCE = 2**20
 _SINGULAR = 1e-12  # of the largest eigenvalue of the ranks' correlations: a smaller one is 0
 _LEAST_UNEXPLAINED = 1e-24  # share of the output's rank variance that the other parameters leave
 _COLLINEAR = 1e-6  # how far below 1 a parameter's own share may fall by rounding
+_EXACT = 1e-12  # share of a parameter's variance that the others leave, if they fix its value
+_NO_VARIANCE = 1e-20  # stands for 0, so that even a small term of a sum counts as fixed
+_INFLATED = 5  # a variance inflation factor above this is collinear
 # Monotony is judged from the output's mean rank in slices of a parameter's range.
 _DRAWS_PER_SLICE, _FEWEST_SLICES, _MOST_SLICES = 20, 3, 10
 # A rise or fall between two slices counts only if it exceeds both of these.
@@ -48,15 +53,17 @@ def compute_prcc(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings
             if len(y) < len(names) + 3 or not usable.any():
                 continue
             ranks, places = _ranks(x[kept]), np.flatnonzero(usable)
+            fixed = _collinear(sample, name, columns[usable], names, x[kept], ranks)
             pieces = ceil_div(len(places), max(_VALUES_AT_ONCE // len(y), 1))
             for part in np.array_split(places, pieces):
                 at = columns[part]
                 r, freedom, monotone[:, at] = _partial(ranks, _ranks(y[:, part]))
+                text = "the PRCC is undefined where a parameter is constant, or where the others "
+                text += "fix the output's rank"
+                sample.remark(name, at[np.isnan(r[~fixed]).any(axis=0)], text, caution=False)
+                r[fixed], monotone[np.ix_(fixed, at)] = np.nan, True
                 estimate.value[:, at] = r
                 estimate.low[:, at], estimate.high[:, at], p[:, at] = _test(r, freedom, settings.z)
-                text = "the PRCC is undefined where a parameter is constant, or where the others "
-                text += "fix its rank or the output's"
-                sample.remark(name, at[np.isnan(r).any(axis=0)], text, caution=False)
         if turning := [n for n, row in zip(names, monotone, strict=True) if not row.all()]:
             text = f"not monotone in {', '.join(turning)}, so PRCC can miss the effect; "
             sample.remark(name, np.flatnonzero(~monotone.all(axis=0)), text + "use Sobol indices")
@@ -80,6 +87,44 @@ def _ranks(values: Array) -> Array:
     ranks = pd.DataFrame(values, copy=False).rank().to_numpy() - (len(values) + 1) / 2
     # The floor only keeps a constant column from 0 / 0: any other is longer than that.
     return np.asarray(ranks / np.maximum(np.linalg.norm(ranks, axis=0), 0.5))
+
+
+def _collinear(
+    sample: Sample, output: str, columns: Integers, names: list[str], x: Array, ranks: Array
+) -> Mask:
+    """The parameters that the others fix. Notes them, and those that the others nearly fix."""
+    left = _unexplained(ranks)
+    # The ranks of a sum or a product are not quite the sum of the ranks, but what is left over
+    # is no effect of its own.
+    logarithms = np.log(x, out=x.copy(), where=(x > 0).all(axis=0))
+    fixed = np.min([left, _unexplained(x), _unexplained(logarithms)], axis=0) < _EXACT
+    inflation = (len(x) - len(names)) / (len(x) - 1) / left  # less what chance gives a small sample
+    close = (inflation > _INFLATED) & ~fixed
+    remedy = "vary them independently, or leave one out of the design"
+    if fixed.any():
+        listed = ", ".join(compress(names, fixed))
+        text = f"{listed} are exactly collinear, so their PRCCs are undefined; {remedy}"
+        sample.remark(output, columns, text)
+    if close.any():
+        text = (
+            f"the others leave {', '.join(compress(names, close))} little variation (collinear "
+            f"inputs, with a variance inflation of up to {inflation[close].max():,.0f}), so a PRCC "
+            f"can miss or misplace a large effect; {remedy}"
+        )
+        sample.remark(output, columns, text)
+    return np.asarray(fixed)
+
+
+def _unexplained(x: Array) -> Array:
+    """The share of each column's variance that a regression on the others leaves."""
+    widths, shares = np.ptp(x, axis=0), np.ones(x.shape[1])
+    varies = widths > 0
+    scaled = (x - x.mean(axis=0))[:, varies] / widths[varies]
+    scaled /= np.linalg.norm(scaled, axis=0)
+    variances, directions = np.linalg.eigh(scaled.T @ scaled)
+    variances[variances < _SINGULAR] = _NO_VARIANCE
+    shares[varies] = 1 / (directions**2 / variances).sum(axis=1)
+    return shares
 
 
 def _partial(x: Array, y: Array) -> tuple[Array, int, Mask]:

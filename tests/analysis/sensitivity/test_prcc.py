@@ -102,3 +102,38 @@ def test_khajanchi2021(shared, tmp_path, request):
     found = fastepi.prcc(store).to_xarray("I_day60").prcc.to_series()[expected.index]
     # Two independent samples of 2,800: three standard errors of a difference, on Fisher's scale.
     assert np.abs(np.arctanh(found) - np.arctanh(expected)).max() < 3 * np.sqrt(2 / 2800)
+
+
+def prcc_of_columns(tmp_path, **columns):
+    study = fastepi.Study(
+        fastepi.Model(parameters=dict.fromkeys(columns, 1)),
+        design={"kind": "table", "values": columns},
+        outputs={"y": "a + 2 * b + d"},
+    )
+    return fastepi.prcc(fastepi.run(study, tmp_path / "table.zarr"))
+
+
+@pytest.mark.parametrize(
+    ("derive", "named"),
+    [
+        (lambda a, b: a, "a, c"),
+        (lambda a, b: np.exp(-a), "a, c"),
+        (lambda a, b: 1 - a - b, "a, b, c"),
+        (lambda a, b: a / b, "a, b, c"),
+    ],
+    ids=["copy", "monotone", "sum", "ratio"],
+)
+def test_exactly_collinear_inputs_are_named_and_undefined(tmp_path, derive, named):
+    a, b, d = np.random.default_rng(0).random((3, 300))
+    with pytest.warns(fastepi.FastepiWarning, match=f"y: {named} are exactly collinear"):
+        table = prcc_of_columns(tmp_path, a=a, b=b, c=derive(a, b), d=d).table
+    assert ", ".join(table.parameter[table.value.isna()]) == named
+
+
+def test_nearly_collinear_inputs_are_named(tmp_path):
+    a, b, d, noise = np.random.default_rng(0).random((4, 300))
+    c = a + 0.1 * noise
+    inflation = np.diag(np.linalg.inv(stats.spearmanr(np.c_[a, b, c, d]).statistic)).max()
+    said = f"leave a, c little variation .collinear .* up to {inflation * 296 / 299:.0f}"
+    with pytest.warns(fastepi.FastepiWarning, match=said):
+        assert prcc_of_columns(tmp_path, a=a, b=b, c=c, d=d).table.value.notna().all()
