@@ -1,9 +1,9 @@
-"""Indices of the whole distribution that need no special design: PAWN and delta, through SALib."""
+"""Indices of the whole distribution that need no special design: PAWN and delta."""
 
 from __future__ import annotations
 
+import itertools
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,14 +19,13 @@ from .settings import AnalysisKeys
 _DEFAULT_TIMES = 10
 _RESAMPLES = 20
 _LEAST_N, _ADVISED_N = 20, 500
+_LEAST_IN_SLICE = 10
 _GRID = 100  # points at which SALib compares densities
 # That grid resolves a density whose quartiles are this many steps apart, and which has few ties.
 _LEAST_STEPS, _LEAST_DISTINCT_SHARE = 5, 0.9
 
 
 def compute_pawn(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
-    from SALib.analyze.pawn import analyze
-
     sample = Sample(store, "pawn", settings)
     names, x = sample.inputs()
     estimates = []
@@ -34,17 +33,35 @@ def compute_pawn(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings
         median, largest = (
             Estimate.undefined(at_times(spec, settings), i, names) for i in ("pawn", "pawn_max")
         )
-        for place, _, inputs, y in _columns(sample, spec, x):
-            problem = {"num_vars": len(names), "names": names}
-            with warnings.catch_warnings(action="ignore"):  # about p-values, which are not used
-                found = analyze(problem, _untied(inputs, sample), y, S=settings.slices)
-            median.value[:, place], largest.value[:, place] = found["median"], found["maximum"]
+        for place, column, inputs, y in _columns(sample, spec, x):
+            found = _distances(_untied(inputs, sample), y, settings.slices)
+            median.value[:, place], largest.value[:, place] = np.median(found, 0), found.max(0)
+            if len(y) < _LEAST_IN_SLICE * settings.slices:
+                text = f"a slice has under {_LEAST_IN_SLICE} members, so chance inflates PAWN; "
+                sample.remark(spec, [column], text + "lower slices, or raise n")
         estimates += [median, largest]
     methods = (
-        f"PAWN indices (Pianosi and Wagener 2018) were computed by SALib from {len(x):,} runs, in "
+        f"PAWN indices (Pianosi and Wagener 2018) were computed from {len(x):,} runs, in "
         f"{settings.slices} slices of each parameter."
     )
     return IndexFindings(sample, "PAWN indices", estimates, methods)
+
+
+def _distances(ranks: Array, y: Array, slices: int) -> Array:
+    """Slices x parameters: the Kolmogorov-Smirnov distance of y in a slice from all of y.
+
+    The slices are SALib's, whose own function fails where rounding takes its last edge past 1.
+    """
+    shares = np.minimum(np.arange(slices + 1) * (1 / slices), 1)
+    edges = np.ceil(np.quantile(np.arange(len(y)), shares)).astype(int)
+    rising = np.sort(y)
+    below, up_to = (np.searchsorted(rising, y, side) / len(y) for side in ("left", "right"))
+    order, found = np.argsort(ranks, axis=0), []
+    for start, stop in itertools.pairwise(np.unique(edges)):
+        rows, steps = order[start:stop], np.linspace(0, 1, stop - start + 1)[:, None]
+        over, under = steps[1:] - np.sort(up_to[rows], 0), np.sort(below[rows], 0) - steps[:-1]
+        found.append(np.maximum(over, under).max(axis=0))
+    return np.array(found)
 
 
 def compute_delta(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindings:
@@ -122,7 +139,7 @@ def _with_density(y: Array, sample: Sample, spec: OutputSpec, column: int) -> Ar
     lower, upper = np.quantile(y, [0.25, 0.75])
     is_broad = upper - lower > _LEAST_STEPS * np.ptp(y) / _GRID
     if is_broad and len(np.unique(y)) > _LEAST_DISTINCT_SHARE * len(y):
-        return np.asarray(y - y[0])
+        return np.asarray((y - y[0]) / np.ptp(y))  # a variance must not overflow or vanish
     text = "too skewed or tied for a density, so delta is that of the normal scores"
     sample.remark(spec, [column], text, caution=False)
     ranks = np.argsort(
