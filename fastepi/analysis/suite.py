@@ -70,6 +70,10 @@ class SuiteFindings(Findings):
                 if self._strict:
                     raise
                 self.remarks.append(str(refusal))
+        if self._settings.dummy and set(_methods_for(self._study, self._settings)) <= {
+            "uncertainty"
+        }:
+            self.remarks.append("dummy has no use here, as no method gives sensitivity indices")
         return parts
 
     @property

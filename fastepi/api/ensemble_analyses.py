@@ -140,14 +140,23 @@ def efast(
     *,
     outputs: str | Sequence[str] | None = None,
     confidence: float | None = None,
+    dummy: bool | None = None,
     max_failed: float | None = None,
 ) -> Indices:
     """The indices `S1` and `ST` from an eFAST design, with intervals if it has `repeats`.
 
+    The columns `dummy`, `p_value` and `above_dummy` test each against a parameter with no effect.
+
     A keyword that is left out takes its value from the study's `[analysis]` table.
     """
     return _one_method(
-        Indices, compute_efast, store, outputs=outputs, confidence=confidence, max_failed=max_failed
+        Indices,
+        compute_efast,
+        store,
+        outputs=outputs,
+        confidence=confidence,
+        dummy=dummy,
+        max_failed=max_failed,
     )
 
 

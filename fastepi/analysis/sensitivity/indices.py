@@ -61,6 +61,14 @@ class Estimate:
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {"value": self.value, "low": self.low, "high": self.high, **self.more}
 
+    def append(self, other: Estimate) -> None:
+        """Take on the rows of further parameters."""
+        self.parameters = [*self.parameters, *other.parameters]
+        self.more = {
+            key: np.vstack([array, other.arrays()[key]]) for key, array in self.arrays().items()
+        }
+        self.value, self.low, self.high = (self.more.pop(key) for key in KEYS[3:])
+
     def columns(self) -> dict[str, NDArray[Any]]:
         count, width = self.value.shape
         return {
@@ -165,14 +173,18 @@ class IndexFindings(Findings):
         if bounded:
             arrays[f"{estimate.index}_low"] = "low", estimate.low
             arrays[f"{estimate.index}_high"] = "high", estimate.high
-        arrays |= {key: (key, array) for key, array in estimate.more.items()}
+        if "dummy" in estimate.more:  # S1 and ST each have one
+            arrays[f"{estimate.index}_dummy"] = "dummy", estimate.more["dummy"]
+            arrays[f"{estimate.index}_above"] = "above_dummy", estimate.more["above_dummy"]
+        else:
+            arrays |= {key: (key, array) for key, array in estimate.more.items()}
         texts = {
             heading: [self._text(key, value) for value in array[:, column].tolist()]
             for heading, (key, array) in arrays.items()
         }
-        if "monotone" in texts:
-            undefined = np.isnan(estimate.value[:, column])
-            texts["monotone"] = np.where(undefined, "", texts["monotone"]).tolist()
+        undefined = np.isnan(estimate.more.get("dummy", estimate.value)[:, column])
+        for heading in texts.keys() & {"monotone", f"{estimate.index}_above"}:
+            texts[heading] = np.where(undefined, "", texts[heading]).tolist()
         return texts
 
     def _text(self, key: str, value: float | bool) -> str:

@@ -21,6 +21,7 @@ def compute_morris(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindin
     design = sample.design_as(MorrisDesign)
     x = np.stack([store.read(name) for name in store.parameters], axis=1)
     resamples, estimates = settings.resamples or _RESAMPLES, []
+    spans = design.spans
     for name, spec in sample.specs.items():
         found = [
             Estimate.undefined(spec, i, list(design.factors)) for i in ("mu_star", "mu", "sigma")
@@ -42,9 +43,9 @@ def compute_morris(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindin
                     seed=int(sample.random().integers(1, 2**31)),
                 )
                 for estimate in found:
-                    estimate.value[:, column] = effects[estimate.index]
-                found[0].low[:, column] = effects["mu_star"] - effects["mu_star_conf"]
-                found[0].high[:, column] = effects["mu_star"] + effects["mu_star_conf"]
+                    estimate.value[:, column] = effects[estimate.index] / spans
+                found[0].low[:, column] = (effects["mu_star"] - effects["mu_star_conf"]) / spans
+                found[0].high[:, column] = (effects["mu_star"] + effects["mu_star_conf"]) / spans
         # The members of a group step in different directions, so only the size has a meaning.
         found[1].value[[len(names) > 1 for names in design.factors.values()]] = np.nan
         estimates += found
@@ -54,4 +55,17 @@ def compute_morris(store: StoredEnsemble, settings: AnalysisKeys) -> IndexFindin
         f"parameter's whole range. The {settings.level} intervals of mu_star are from {resamples} "
         "bootstrap resamples."
     )
+    if design.shaped and design.on_bounds:
+        sample.note(
+            f"the effects of {', '.join(design.shaped)} cannot be compared with others: their "
+            'levels have spacing = "bounds", as in stores of the first release, so a distant '
+            "bound inflates an effect and a missing one shrinks it; run the study without that "
+            "key into a new store, or with --overwrite"
+        )
+    elif design.shaped:
+        methods += (
+            f" The levels of {', '.join(design.shaped)} are the middles of equally likely slices, "
+            "and their effects are per unit of probability."
+        )
+    sample.note_exact_dummy()
     return IndexFindings(sample, "Morris elementary effects", estimates, methods)

@@ -65,6 +65,7 @@ class Sample:
         self._stride, self._independent = self.design.independent_rows
         self.draws = store.members // self._stride * len(self._independent)
         self._remarks: dict[tuple[str, bool], dict[str, tuple[OutputSpec, Mask]]] = {}
+        self._notes: dict[str, bool] = {}
         self._refusal, self._anything_left = "", False
 
     def design_as(self, kind: type[Special]) -> Special:
@@ -132,9 +133,13 @@ class Sample:
             raise InputError(f"{self.method} needs varied parameters", file=self.store.path)
         columns = [np.concatenate(list(self.independent(name)))[:, 0] for name in names]
         if self.settings.dummy:
-            names.append("(dummy)" if "dummy" in names else "dummy")
+            names.append(self.dummy_name)
             columns.append(self.random().random(self.draws))
         return names, np.stack(columns, axis=1)
+
+    @property
+    def dummy_name(self) -> str:
+        return "(dummy)" if "dummy" in self.store.parameters else "dummy"
 
     def random(self) -> np.random.Generator:
         """Seeded by the study, on a stream apart from any design's."""
@@ -145,7 +150,9 @@ class Sample:
     ) -> Mask:
         """The columns that have indices; says why the others have none."""
         dropped = total - spread.kept
-        biased = (dropped > max(self.settings.max_failed * total, 1)) | (spread.kept < 2)
+        biased = (dropped > max(self.settings.max_failed * total, 1)) | (
+            spread.kept < min(total, 2)
+        )
         if self.settings.max_failed == 0:
             biased |= dropped > 0
         for mask, refused in ((biased, True), (~biased & (dropped > 0), False)):
@@ -191,14 +198,25 @@ class Sample:
             _, mask = places.setdefault(spec.name, (spec, np.zeros(spec.width, bool)))
             mask[columns] = True
 
+    def note(self, text: str, caution: bool = True) -> None:
+        """Note something about the analysis as a whole."""
+        self._notes[text] = caution
+
+    def note_exact_dummy(self) -> None:
+        """For a method that changes one factor at a time."""
+        if self.settings.dummy:
+            text = f"{self.method} adds no dummy: a parameter with no effect gets exactly 0"
+            self.note(text, caution=False)
+
     def notes(self) -> dict[str, bool]:
         """Each note, and whether it deserves a warning. Refuses if nothing could be analysed."""
         if self._refusal and not self._anything_left:
             raise Refused(f"{self.store.path}: {self.method}: {self._refusal}")
-        return dict.fromkeys(caveats_of(self.store, self.variables), True) | {
+        remarks = {
             f"{', '.join(_in_words(spec, mask) for spec, mask in places.values())}: {text}": caution
             for (text, caution), places in self._remarks.items()
         }
+        return dict.fromkeys(caveats_of(self.store, self.variables), True) | remarks | self._notes
 
 
 def _in_words(spec: OutputSpec, columns: Mask) -> str:

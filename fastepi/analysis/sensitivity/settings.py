@@ -18,7 +18,7 @@ class AnalysisKeys(Schema):
     outputs: list[str] | None = Field(None, min_length=1)
     confidence: Number = Field(0.95, gt=0, lt=1)
     max_failed: Number = Field(0.05, ge=0, lt=1)
-    dummy: StrictBool = False
+    dummy: StrictBool | None = None  # eFAST tests against one unless this is false
     correction: Literal["holm", "bonferroni", "fdr", "none"] = "holm"
     resamples: Whole | None = Field(None, ge=2, le=100_000)
     slices: Whole = Field(10, ge=2, le=1000)

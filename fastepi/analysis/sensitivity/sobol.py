@@ -66,6 +66,7 @@ def compute_sobol(store: StoredEnsemble, settings: AnalysisKeys) -> SobolFinding
         "method, on a log scale for total indices; like a bootstrap, they treat the base points "
         "as independent."
     )
+    sample.note_exact_dummy()
     result = SobolFindings(sample, "Sobol indices", history[n], methods)
     result.n, result.history = n, history
     return result

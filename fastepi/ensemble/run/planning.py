@@ -23,7 +23,7 @@ from ...store.header import (
 )
 from ...store.layout import MEMBER_BYTES, STATUS, Layout, choose_chunk_members
 from ...study.identity import difference, identity, same_rows, store_id
-from ...study.spec import StudySpec
+from ...study.spec import ENSEMBLE, StudySpec
 
 _FIRST_MEMBERS = 2
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "numcodecs", "dask", "zarr", "SALib")
@@ -78,6 +78,10 @@ def make_plan(study: StudySpec, folder: Folder, overwrite: bool) -> Plan:
         existing = read_header(folder)
     except NotAStoreError as error:
         raise InputError(f"{error.cause}; {_OR_REPLACE}", error.place, error.file) from None
+    table, begun = study.table(ENSEMBLE), existing.provenance.record.study.get(ENSEMBLE) or {}
+    if (continuing := study.design.continuing(table, begun)) != table:
+        study = study.changed(design=continuing)
+        record = study.record()
     place = difference(identity(existing.provenance.record), identity(record))
     if place or _shapes(existing.layout) != _shapes(layout):
         cause = f"the store holds a different study (it differs in {place or 'its variables'})"

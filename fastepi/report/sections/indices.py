@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.sensitivity.indices import (
     Estimate,
@@ -37,7 +38,9 @@ _MEANINGS = {
     "morris": "mu_star is the mean size of a parameter's effects, and mu their mean. A large sigma "
     "means that the effect is not linear, or depends on other parameters.",
     "efast": "S1 is the share of an output's variance that a parameter explains alone, and ST its "
-    "share with every interaction.",
+    "share with every interaction. An interval covers the variation between repeats, and not "
+    "eFAST's bias. The dummy shows that bias: it is the index that a parameter with no effect "
+    "gets in the same place. An index that does not stand above its dummy may be bias alone.",
     "pawn": "PAWN is how far an output's cumulative distribution moves when a parameter is held "
     "within a slice of its range: the median over slices, and the largest.",
     "delta": "Delta is how far an output's density moves, on average, once a parameter is known.",
@@ -69,6 +72,9 @@ def sections(result: IndexFindings) -> list[Section]:
     level = f", with {result.settings.level} intervals" if bounded else ""
     largest = f" The {_MOST_BARS} largest are shown." if count > _MOST_BARS else ""
     lines = f" The {_MOST_LINES} largest are shown." if count > _MOST_LINES else ""
+    if "dummy" in result.estimates[0].more:
+        largest += " A hatched bar is not shown to stand above its dummy."
+        lines += " Dotted lines are the dummies."
     height = 0.9 + 0.24 * min(count, _MOST_BARS)
     plots = [
         *panel_plots(name, f"{result.title}{level}.{largest}", bars, height),
@@ -108,6 +114,8 @@ def _bars(estimates: Sequence[Estimate], column: int, most: int, axes: Axes) -> 
         colour = COLOURS[5] if number < len(estimates) - 1 else COLOURS[0]
         axes.barh(places, value, thickness, color=colour, label=key(_NAMES.get(e.index, e.index)))
         axes.hlines(places, low, high, color="black", linewidth=1.1)
+        if "dummy" in e.more:
+            _mark_dummies(axes, e, (rows, column), places, thickness)
     axes.axvline(0, color="0.3", linewidth=0.6)
     axes.set_yticks(range(len(rows)), [shorten(e.parameters[row], 20) for row in rows])
     axes.tick_params(axis="y", length=0)
@@ -117,6 +125,16 @@ def _bars(estimates: Sequence[Estimate], column: int, most: int, axes: Axes) -> 
         axes.set_xlabel(_NAMES.get(e.index, e.index))
     if e.index == "prcc":
         axes.set_xlim(-1, 1)
+
+
+def _mark_dummies(
+    axes: Axes, e: Estimate, at: tuple[Integers, int], places: NDArray[Any], thickness: float
+) -> None:
+    """A tick at each dummy's level, and hatching on the bars that do not stand above it."""
+    within = np.where(e.more["above_dummy"][at], np.nan, e.value[at])
+    axes.barh(places, within, thickness, fill=False, hatch="/////", edgecolor="white", linewidth=0)
+    ends = places - thickness / 2, places + thickness / 2
+    axes.vlines(e.more["dummy"][at], *ends, color=COLOURS[1], linewidth=2, label=key("dummy"))
 
 
 def _scatter(size: Estimate, spread: Estimate, column: int, axes: Axes) -> None:
@@ -153,9 +171,12 @@ def _over_time(e: Estimate, columns: Integers, result: IndexFindings, axes: Axes
         return
     values = [array[:, columns] for array in (e.value, e.low, e.high)]
     _lines(axes, e.spec.times, e.parameters, _leading(result), values)
+    if "dummy" in e.more:
+        for colour, row in zip(COLOURS, _leading(result), strict=False):
+            axes.plot(e.spec.times, e.more["dummy"][row, columns], ":", color=colour, linewidth=1)
     axes.set(xlabel="day", ylabel=_NAMES.get(e.index, e.index))
     if e.index in ("S1", "ST"):
-        _keep_near(axes, values[0])
+        _keep_near(axes, np.vstack([values[0], e.more.get("dummy", e.value)[:, columns]]))
 
 
 def _keep_near(axes: Axes, values: Array) -> None:

@@ -88,6 +88,10 @@ class Design(ABC):
         """The inverse of `recorded`. `column` reads a variable of the store."""
         return recorded
 
+    def continuing(self, table: Document, recorded: Document) -> Document:
+        """Its table for a store that was begun as `recorded`, perhaps under another default."""
+        return table
+
     @classmethod
     def identity(cls, recorded: Document) -> Document:
         """The keys that decide a member's values."""

@@ -1,9 +1,9 @@
 """Morris trajectories and eFAST curves: SALib's samples, mapped through the distributions."""
 
-import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from .sobol import read_factors
 # SALib builds a whole sample at once.
 _MOST_VALUES = 2**26
 _QUICK_TRAJECTORIES = 4
+_RANGES = ("uniform", "loguniform", "values")  # whose ends are as likely as their middles
 
 
 class _MorrisKeys(Schema):
@@ -25,6 +26,7 @@ class _MorrisKeys(Schema):
     levels: Whole = Field(4, ge=2, le=1000)
     candidates: Whole | None = Field(None, le=1000)
     groups: dict[str, list[str]] = {}
+    spacing: Literal["slices", "bounds"] = "slices"
 
 
 class _EfastKeys(Schema):
@@ -70,7 +72,12 @@ class _SalibDesign(Design):
 
 
 class MorrisDesign(_SalibDesign):
-    """A block is one trajectory: a start, then a step in each factor."""
+    """A block is one trajectory: a start, then a step in each factor.
+
+    The levels of a range include its ends. Those of any other distribution are the middles of
+    equally likely slices, which a distant bound does not move. The first release put them on the
+    bounds wherever there were two; that is `spacing = "bounds"`, which a store does not record.
+    """
 
     kind, described = "morris", "a morris design"
     methods = default_methods = ("morris",)
@@ -89,6 +96,8 @@ class MorrisDesign(_SalibDesign):
         self.block = len(self.factors) + 1
         self.members = self.n * self.block
         self.groups = self.factors if table.groups else {}
+        self.shaped = [name for name, given in self._vary.items() if given.kind not in _RANGES]
+        self.on_bounds = table.spacing == "bounds"
 
     @classmethod
     def read(cls, table: Document, context: DesignContext) -> Self:
@@ -96,6 +105,24 @@ class MorrisDesign(_SalibDesign):
 
     def quick(self, table: Document) -> Document:
         return without(table, "candidates") | {"n": capped(table["n"], _QUICK_TRAJECTORIES)}
+
+    def recorded(self, table: Document) -> Document:
+        is_new = self.shaped and not self.on_bounds
+        return table | {"spacing": "slices"} if is_new else without(table, "spacing")
+
+    @classmethod
+    def restored(cls, recorded: Document, column: Callable[[str], Array]) -> Document:
+        return {"spacing": "bounds"} | recorded
+
+    def continuing(self, table: Document, recorded: Document) -> Document:
+        return {"spacing": recorded.get("spacing", "bounds")} | table if self.shaped else table
+
+    @property
+    def spans(self) -> Array:
+        """The probability between each factor's outer levels, by which its effects are divided."""
+        sliced = set() if self.on_bounds else set(self.shaped)
+        shares = [np.mean([name in sliced for name in names]) for names in self.factors.values()]
+        return 1 - np.array(shares) / self.levels
 
     @property
     def unit_problem(self) -> dict[str, Any]:
@@ -107,9 +134,9 @@ class MorrisDesign(_SalibDesign):
 
         drawn, chosen = (self._candidates, self.n) if self._candidates else (self.n, None)
         unit: Array = morris.sample(self.unit_problem, drawn, self.levels, chosen, seed=self._seed)
-        for column, distribution in enumerate(self._vary.values()):
-            # The end levels of an unbounded distribution would be infinite.
-            if not all(map(math.isfinite, distribution.support)):
+        for name in self.shaped:
+            if not (self.on_bounds and np.isfinite(self._vary[name].support).all()):
+                column = self.names.index(name)
                 unit[:, column] = (unit[:, column] * (self.levels - 1) + 0.5) / self.levels
         return np.clip(unit, 0, 1)
 
@@ -144,6 +171,17 @@ class EfastDesign(_SalibDesign):
     def advised_n(self) -> int:
         """The least n at which every parameter on a curve has a frequency of its own."""
         return 4 * self.harmonics**2 * max(len(self.names) - 1, 1) + 1
+
+    def dummy_curve(self, curve: int, rows: Array) -> Array:
+        """A curve's `rows`, with a dummy at the high frequency and its own parameter at the lowest.
+
+        The other parameters move as they did, since what they leak depends on their frequencies.
+        """
+        column = curve % len(self.names)
+        turns = np.arange(self.n) / self.n + np.random.default_rng([self._seed, curve]).random()
+        rows = rows.copy()
+        rows[:, column] = self._vary[self.names[column]].quantile(np.abs(2 * (turns % 1) - 1))
+        return rows
 
     def _sample(self) -> Array:
         from SALib.sample import fast_sampler
