@@ -77,6 +77,10 @@ class DrawEnsemble:
     def write(self, rows: Array, path: str, options: RunOptions) -> StoredEnsemble:
         return run_ensemble(self.study(rows), path, options)
 
+    def caveats(self, rows: Array) -> list[str]:
+        """Of the study's outputs, in every scenario."""
+        return self.study(rows).evaluator.caveats(rows) if self._study.outputs else []
+
     def outputs(self, estimate: Array, rows: Array, level: float) -> tuple[pd.DataFrame, list[str]]:
         """Each output that is one number: at the estimates, and its interval over the draws."""
         columns, records, notes = ["output", "value", "low", "high"], [], []

@@ -36,12 +36,14 @@ def curves_and_scores(
     for (fitted, held), line, paths, noise in zip(
         pairs, timelines, problem.curves(points, timelines), noises, strict=True
     ):
-        best, paths = paths[0], paths[1:][np.isfinite(paths[1:]).all(1)]
-        if not np.isfinite(best).all() or len(paths) < len(points) - 1:
+        finite = np.asarray(np.isfinite(paths).all(1))
+        best, paths = paths[0], paths[1:][finite[1:]]
+        if not finite.all():
             notes.append(
                 f"{line.name} could not be computed up to day {observations.horizon} for "
                 f"{len(points) - 1 - len(paths):,} draws, which its bands leave out"
-                + ("" if np.isfinite(best).all() else ", nor for the estimates")
+                + ("" if finite[0] else ", nor for the estimates")
+                + f": {problem.why_failed(points[finite.argmin()], observations.horizon)}"
             )
         bands, samples = np.full((4, len(best)), np.nan), None
         if len(paths):
@@ -84,7 +86,7 @@ def _timeline(fitted: Target, held: Target, horizon: int) -> Target:
         for day, span, value in zip(part.days, part.spans, part.values, strict=True)
     }
     first, last = min(known), max(known)
-    span = int(np.median(fitted.spans))
+    span = fitted.usual_span
     step = fitted.spacing if fitted.accumulates else span
     covered = {day - back for day, (length, _) in known.items() for back in range(length)}
     begin = first if step == 1 else last + step  # only a daily series has its gaps filled in

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from .problem import FitProblem
 from .search import Candidates
 
@@ -32,10 +32,11 @@ class Diagnosis:
     on_bound: dict[str, str]  # "lower" or "upper"
     without_effect: list[str]
     inseparable: list[list[str]]
+    flat: list[str]  # all of those two kinds, and any other that the data leave open
     jacobian: Array  # estimates x observations, in standard errors for a unit of the cube
 
     @property
-    def flat(self) -> bool:
+    def degenerate(self) -> bool:
         return bool(self.without_effect or self.inseparable)
 
     def notes(self) -> list[str]:
@@ -78,12 +79,31 @@ def diagnose(problem: FitProblem, found: Candidates) -> Diagnosis:
     # A value of 1e-7 in [0, 1] is on its bound only if the data cannot tell it from 0.
     gaps = np.minimum(point, 1 - point)
     bound = (gaps < _ON_BOUND) & (gaps * lengths < _LIKE_THE_BOUND) & ~idle
+    flat = idle | _left_open(jacobian, magnitude, active)
+    flat[[j for group in groups for j in group]] = True
     return Diagnosis(
         {space.names[j]: "lower" if point[j] < 0.5 else "upper" for j in np.flatnonzero(bound)},
         [space.names[j] for j in np.flatnonzero(idle)],
         [[space.names[j] for j in group] for group in groups],
+        [space.names[j] for j in np.flatnonzero(flat)],
         jacobian,
     )
+
+
+def _left_open(jacobian: Array, magnitude: Array, active: list[int]) -> Mask:
+    """Each estimate against all the others at once, so that no choice among sets can sway it."""
+    loose = np.ones(len(jacobian), bool)
+    for j in active:
+        own, others = jacobian[j], jacobian[[i for i in active if i != j]]
+        others = (others / np.linalg.norm(others, axis=1, keepdims=True)).T
+        precision = np.linalg.norm(own - others @ np.linalg.lstsq(others, own)[0])
+        share = precision / np.linalg.norm(own)
+        loose[j] = (
+            precision < 2  # two standard errors span the bounds
+            or share < _EXACTLY_DEPENDENT
+            or (share < _NEARLY_DEPENDENT and _LOOSE * precision * magnitude[j] < 2)
+        )
+    return loose
 
 
 def _dependent_sets(columns: Array, precision: Array, active: list[int]) -> list[list[int]]:

@@ -39,6 +39,11 @@ class FitKeys(Schema):
     forecast: Whole = Field(0, ge=0, le=limits.DAYS)
     holdout: Whole = Field(0, ge=0, le=limits.DAYS)
 
+    @property
+    def follows_residuals(self) -> bool:
+        """Whether any intervals would allow for noise other than the loss assumes."""
+        return self.noise == "auto" and self.intervals != "mcmc"
+
 
 def require_complete(keys: FitKeys, study: StudySpec) -> None:
     """What a fit needs that its table may lack when it is loaded, as `fastepi.fit` can add it."""

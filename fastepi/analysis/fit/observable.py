@@ -1,9 +1,11 @@
 """What a series of data measures: a fit's `observe`, parsed."""
 
+import re
 from contextlib import suppress
 
 from ...compiler.reducers import Reducers
 from ...errors import InputError, located
+from ...expressions.gradient import gradient
 from ...expressions.graph import symbols
 from ...expressions.parser import Parsed, parse_with_calls
 from ...model.core import ModelCore
@@ -48,16 +50,28 @@ class Observable:
             return [f"series({self.text})"]
         return [f"daily({text})" for call, text in self._calls if function_name(call) == "total"]
 
+    def counted(self) -> str:
+        """Its text without `daily`, which would misname a sum over a longer period."""
+        return re.sub(r"\bdaily\s*(?:\((\w+)\)|(?=\())", r"\1", self.text)
+
     def only_collects(self, model: ModelCore) -> bool:
-        """Whether it is made of states that nothing drains, such as the dead."""
+        """Whether nothing drains it, as with the dead, or with N - S where immunity lasts."""
         if self._calls:
             return False
         try:
-            names = symbols(*model.expand(self._expr))
+            (expanded,) = model.expand(self._expr)
         except InputError:
             return False  # `reducers` reports the fault
-        states = [name for name in names if name in model.derivatives]
-        return bool(states) and all(s not in symbols(model.derivatives[s]) for s in states)
+        states = [name for name in symbols(expanded) if name in model.derivatives]
+        if all(state not in symbols(model.derivatives[state]) for state in states):
+            return bool(states)
+        if any(state in model.structure.equations for state in states):
+            return False
+        slopes = gradient(expanded, {**model.inputs, **model.numbers, "t": 0.0})
+        return all(
+            sum(slopes.get(state, 0.0) * change for state, change in flow.changes.items()) >= 0
+            for flow in model.structure.flows.values()
+        )
 
 
 def _parsed(text: str) -> Parsed:

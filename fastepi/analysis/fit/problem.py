@@ -10,7 +10,6 @@ from typing import TypeVar
 import numpy as np
 
 from ...common.arrays import Array
-from ...compiler.failures import EXPLANATIONS
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
@@ -21,6 +20,8 @@ from ...expressions.symbols import Generated
 from ...model.core import ModelCore
 from ...model.structure import Value
 from ...outputs.calls import OutputContext
+from ...outputs.in_memory import run_rows
+from ...outputs.ode import OdeEvaluator
 from .losses import Loss, kernel_term
 from .space import SearchSpace
 from .targets import Target
@@ -61,8 +62,10 @@ class FitProblem:
             self.model, self.space.names, self.series, days, self._solver
         )
         reducers.stored = observed
-        solver = self._solver.model_copy(update={"rtol": min(self._solver.rtol, rtol)})
-        return Integrator(self.model, reducers, days, solver, self.space.names)
+        return Integrator(self.model, reducers, days, self._tightened(rtol), self.space.names)
+
+    def _tightened(self, rtol: float) -> Solver:
+        return self._solver.model_copy(update={"rtol": min(self._solver.rtol, rtol)})
 
     def _loss_integrator(self) -> tuple[Integrator, Array]:
         """An integrator that sums the loss, and the table of data that it reads.
@@ -123,9 +126,15 @@ class FitProblem:
 
         return np.concatenate(self.in_batches(work, len(rows), _LOSS_BATCH, what))
 
-    def why_failed(self, point: Array) -> str:
-        status = int(self._local.run(self.space.values(point[None])).status[0])
-        return EXPLANATIONS[status] if status else "what is observed was undefined"
+    def why_failed(self, point: Array, days: int | None = None) -> str:
+        """In a run to the end of the data, or of so many `days`."""
+        formulas = [formula for one in self.series for formula in one.observe.as_outputs()]
+        outputs = {f"observed_{j}": formula for j, formula in enumerate(formulas)}
+        solver, names = self._tightened(_LOCAL_RTOL), self.space.names
+        evaluator = OdeEvaluator(self.model, outputs, days or self._days, solver, names)
+        row = self.space.values(point)
+        status = int(run_rows(evaluator, row[None]).status[0])
+        return evaluator.why_failed(row, 0, status) if status else "what is observed was undefined"
 
     def predict(self, points: Array, integrator: Integrator | None = None) -> Array:
         """The model's value for each observation, on the last axis."""

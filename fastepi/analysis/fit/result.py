@@ -81,6 +81,7 @@ class FitFindings(Findings):
                 "on_bound": diagnosis.on_bound,
                 "inseparable": diagnosis.inseparable,
                 "without_effect": diagnosis.without_effect,
+                "flat": diagnosis.flat,
                 "convergence": by_name(self.convergence),
                 "holdout": by_name(self.holdout),
                 "forecast": with_plain_dates(self.forecast).to_dict("records"),
@@ -93,13 +94,19 @@ class FitFindings(Findings):
         method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self.settings.intervals)
         return f", with {100 * self.settings.confidence:g}% intervals by {method}" if method else ""
 
+    def periods_text(self) -> str:
+        """To follow the heading of any table that is in the units of the data."""
+        pairs = zip(self.observations.fitted, self.observations.periods(), strict=True)
+        said = [f"{series.label}: {period}" for series, period in pairs if period]
+        return f" ({'; '.join(said)})" if said else ""
+
     def quality_text(self) -> str:
         loss = "squared error" if self.settings.loss == "squares" else "minus log-likelihood"
         aic = f", AIC {self.aic:,.2f}" if math.isfinite(self.aic) else ""
         start = self.observations.start
         origin = f"; t = 0 is {start}" if start else ""
         digits = max(_LOSS_DIGITS, len(f"{self.loss:.0f}"))  # enough to need no exponent
-        return f"Fit: {loss} {self.loss:,.{digits}g}{aic}{origin}"
+        return f"Fit: {loss} {self.loss:,.{digits}g}{aic}{origin}{self.periods_text()}"
 
     def set_table(self) -> str:
         def key(name: str) -> str:
@@ -114,7 +121,9 @@ class FitFindings(Findings):
             forecast["observed"] = [
                 "" if math.isnan(y) else f"{y:.10g}" for y in forecast["observed"]
             ]
-        title = "Forecast; low and high include the observation noise"
+        title = f"Forecast{self.periods_text()}"
+        if len(self.draws):
+            title += "; low and high include the observation noise"
         step = math.ceil(len(forecast) / (len(self.statistics) * _FORECAST_ROWS_PRINTED))
         if step > 1:
             forecast = forecast[forecast.groupby("series").cumcount(ascending=False) % step == 0]
@@ -124,8 +133,8 @@ class FitFindings(Findings):
             ("Outputs", self.outputs),
             (self.quality_text(), self.statistics),
             ("Convergence", self.convergence),
-            ("Held-out data", self.holdout),
-            (title if len(self.draws) else "Forecast", forecast),
+            (f"Held-out data{self.periods_text()}", self.holdout),
+            (title, forecast),
         ]
         if self.scenarios:
             tables += self.scenarios.printed_tables()

@@ -54,7 +54,8 @@ def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions
     searching, drawing, observing = np.random.default_rng(study.seed).spawn(3)
 
     found, diagnosis = _best_fit(problem, keys, guess, searching)
-    noises = estimate_noise(problem, found, patterns=keys.noise == "auto")
+    assumed, shown = estimate_noise(problem, found, diagnosis)
+    noises = shown if keys.noise == "auto" else assumed
     draws = _draws(problem, keys, found, diagnosis, noises, drawing)
     point = found.points[0]
     curves, scores, curve_notes = curves_and_scores(
@@ -70,9 +71,19 @@ def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions
         scenarios = compare_stored(written, keys.confidence)
     elif study.has_scenarios:
         scenarios = compare_in_memory(ensemble.study(stored), keys.confidence)
-    patterns_followed = keys.intervals == "bootstrap" and keys.noise == "auto"
-    residual_notes = noise_notes(problem, found, patterns_followed) if len(rows) else []
-    scenario_notes = scenarios.notes if scenarios else []
+    notes = [
+        *observations.notes,
+        *_search_notes(problem, found),
+        *diagnosis.notes(),
+        *noise_notes(problem, found, shown, keys.follows_residuals),
+        *_weight_notes(problem, keys, found),
+        *draws.notes,
+        *curve_notes,
+        *_holdout_notes(scores, keys.confidence),
+        *output_notes,
+        *ensemble.caveats(stored),
+        *(scenarios.notes if scenarios else []),
+    ]
     convergence = pd.DataFrame()
     if draws.convergence:
         convergence = pd.DataFrame({"parameter": space.names, **draws.convergence})
@@ -90,18 +101,7 @@ def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions
         convergence=convergence,
         scenarios=scenarios,
         store=written,
-        notes=[
-            *observations.notes,
-            *_search_notes(problem, found),
-            *diagnosis.notes(),
-            *residual_notes,
-            *_weight_notes(problem, keys, found),
-            *draws.notes,
-            *curve_notes,
-            *_holdout_notes(scores, keys.confidence),
-            *output_notes,
-            *scenario_notes,
-        ],
+        notes=list(dict.fromkeys(notes)),
         estimate_table=pd.DataFrame(
             {"parameter": space.names, "value": estimate, "low": low, "high": high}
         ),
@@ -119,7 +119,7 @@ def _best_fit(
 ) -> tuple[Candidates, Diagnosis]:
     found = polish(problem, search(problem, keys.starts, keys.refine, rng, guess))
     diagnosis = diagnose(problem, found)
-    if not diagnosis.flat:
+    if not diagnosis.degenerate:
         return found, diagnosis
     found = polish(problem, spread_out(problem, found, diagnosis, rng))
     return found, diagnose(problem, found)
@@ -146,7 +146,7 @@ def _dispersion_columns(
     shares = [(1 - level) / 2, (1 + level) / 2]
     bounds = np.array([np.interp(shares, *noise.sizes) for noise in noises if noise.sizes])
     if problem.loss.kind == "quasi-poisson":
-        return {"dispersion": np.array([noise.sd**2 for noise in noises])}
+        return {"dispersion": np.array([noise.dispersion for noise in noises])}
     if not problem.loss.has_sizes:
         return {}
     return {"size": found.sizes[0], "size_low": bounds[:, 0], "size_high": bounds[:, 1]}
@@ -222,8 +222,8 @@ def _methods(
         )
     for series, noise in zip(problem.series, noises, strict=True):
         traits = []
-        if noise.power:
-            traits.append(f"a variance that grows as its level to the power {noise.power:g}")
+        if len(noise.variances.terms) > 1:
+            traits.append("a variance quadratic in the level, drawn by its restricted likelihood")
         if noise.correlation:
             traits.append(f"a correlation of {noise.correlation:.2f} between neighbours")
         if traits and len(draws.points):

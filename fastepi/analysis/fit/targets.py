@@ -25,6 +25,7 @@ Days = NDArray[np.int64]
 
 _LONGEST_AVERAGE = 120  # days
 _MOST_FALLS = 0.05  # share of a running total's steps that may be corrections
+_MONTH = range(28, 32)  # days
 _ROUNDING = 1e-9  # days
 # The keys of `data` that may take rows off the start of a series.
 _SHORTENING = ("cumulative", "total_before", "accumulate", "average", "centered", "negative")
@@ -56,6 +57,33 @@ class Target:
     def accumulates(self) -> bool:
         return self.total_in_state or (not self.differenced and self.observe.is_total)
 
+    @property
+    def usual_span(self) -> int:
+        """Also that of each forecast value."""
+        return int(np.median(self.spans))
+
+    @property
+    def period(self) -> str:
+        """What each value covers, in words; nothing for a level on one day."""
+        least, most = int(self.spans.min()), int(self.spans.max())
+        if not self.counts:
+            words = "running total" if self.accumulates else ""
+        elif least == most:
+            words = _per(least)
+        elif least in _MONTH and most in _MONTH:
+            words = "per month"
+        else:
+            words = f"per {least} to {most} days"
+        averaged = f"moving average of {self.average}" if self.average > 1 else ""
+        return ", ".join(filter(None, (words, averaged)))
+
+    @property
+    def label(self) -> str:
+        """For a reader, where `name` is a key."""
+        if self.name != self.observe.text:
+            return self.name
+        return f"increments of {self.name}" if self.differenced else self.observe.counted()
+
     def only(self, kept: Mask) -> Target:
         return replace(self, days=self.days[kept], spans=self.spans[kept], values=self.values[kept])
 
@@ -76,6 +104,18 @@ class Observations:
     start: datetime.date | None
     horizon: int  # the last day of the forecast, or of the data
     notes: list[str]
+
+    def periods(self) -> list[str]:
+        """For each series that is not a level, what its values cover: held out and forecast too."""
+        periods = []
+        for fitted, held in zip(self.fitted, self.held_out, strict=True):
+            whole = replace(fitted, spans=np.r_[fitted.spans, held.spans])
+            ahead = self.horizon >= np.r_[fitted.days, held.days][-1] + fitted.usual_span
+            uneven = ahead and np.ptp(whole.spans)
+            periods.append(
+                whole.period + (f"; forecast {_per(fitted.usual_span)}" if uneven else "")
+            )
+        return periods
 
 
 def read_observations(study: StudySpec, keys: FitKeys) -> Observations:
@@ -243,19 +283,23 @@ def _marked_if_total(series: Target, model: ModelCore, keys: FitKeys, notes: lis
     """Rising data on a state that only collects are a running total, whose errors add up."""
     steps = np.diff(series.values)
     rising = steps.any() and np.mean(steps < 0) <= _MOST_FALLS
-    if keys.intervals == "none" or not rising or not series.observe.only_collects(model):
+    if not rising or not series.observe.only_collects(model):
         return series
-    if (keys.loss, keys.intervals, keys.noise) == ("squares", "bootstrap", "auto"):
+    if keys.follows_residuals:
         notes.append(
-            f"{series.name} looks like a running total, so the intervals let its errors add up; "
-            'if each value was measured afresh, set noise = "plain"'
+            f"{series.name} looks like a running total, so bootstrap intervals let its errors "
+            'add up; if each value was measured afresh, set noise = "plain"'
         )
         return replace(series, total_in_state=True)
     notes.append(
-        f"{series.name} looks like a running total. If it is, its errors add up and these "
-        "intervals are too narrow: observe daily(...), with cumulative = true in data"
+        f"{series.name} looks like a running total. If it is, its errors add up and intervals "
+        "that ignore this are too narrow: observe daily(...), with cumulative = true in data"
     )
     return series
+
+
+def _per(days: int) -> str:
+    return "per day" if days == 1 else f"per {days} days"
 
 
 def _count(chosen: Mask) -> str:

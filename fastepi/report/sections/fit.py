@@ -28,7 +28,7 @@ _Z_95 = 1.96  # 95% of a normal distribution lies within so many standard deviat
 
 def sections(result: FitFindings) -> list[Section]:
     count, level = len(result.statistics), f"{100 * result.settings.confidence:g}%"
-    has_draws = len(result.draws) > 0
+    has_draws, periods = len(result.draws) > 0, result.periods_text()
     bands = ""
     if has_draws:
         bands = (
@@ -45,13 +45,15 @@ def sections(result: FitFindings) -> list[Section]:
             "outputs", f"Outputs at the estimates{result.interval_text()}.", result.outputs
         ),
         ReportTable("statistics", f"{result.quality_text()}.", result.statistics),
-        ReportTable("curves", "Data, fit and bands.", with_plain_dates(result.curves)),
+        ReportTable("curves", f"Data, fit and bands{periods}.", with_plain_dates(result.curves)),
     ]
     size = (7.0, 1.0 + 2.8 * count)
     found = [
         Section(
             "Fit",
-            plots=[Plot("fit", f"The data and the fit.{bands}", partial(_fit, result), size)],
+            plots=[
+                Plot("fit", f"The data and the fit{periods}.{bands}", partial(_fit, result), size)
+            ],
             tables=[table for table in tables if len(table.frame)],
         )
     ]
@@ -59,15 +61,19 @@ def sections(result: FitFindings) -> list[Section]:
         tables = [
             ReportTable(
                 "holdout",
-                "Scores on the held-out data. Coverage is the share inside the lighter band; "
-                "naive_mae is the error of repeating the last fitted value.",
+                f"Scores on the held-out data{periods}. Coverage is the share inside the lighter "
+                "band; naive_mae is the error of repeating the last fitted value.",
                 result.holdout,
             ),
             ReportTable(
-                "forecast", "Low and high include the noise.", with_plain_dates(result.forecast)
+                "forecast",
+                f"The forecast{periods}. Low and high include the noise.",
+                with_plain_dates(result.forecast),
             ),
         ]
-        plot = Plot("forecast", f"The forecast.{bands}", partial(_fit, result, recent=True), size)
+        plot = Plot(
+            "forecast", f"The forecast{periods}.{bands}", partial(_fit, result, recent=True), size
+        )
         found.append(Section("Forecast", (), [plot], [t for t in tables if len(t.frame)]))
     caption = (
         "Data less fit, in standard deviations of the noise. If model and loss are right, they "
@@ -119,6 +125,11 @@ def _times(axes: Axes, rows: pd.DataFrame) -> pd.Index:
     return times
 
 
+def _titles(result: FitFindings) -> list[str]:
+    pairs = zip(result.observations.fitted, result.observations.periods(), strict=True)
+    return [", ".join(filter(None, (shorten(one.label, 40), period))) for one, period in pairs]
+
+
 def _dot_size(points: int) -> float:
     return 2.2 if points > 80 else 4
 
@@ -126,7 +137,8 @@ def _dot_size(points: int) -> float:
 def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
     series = result.observations.fitted
     level = f"{100 * result.settings.confidence:g}%"
-    for axes, one in zip(figure.subplots(len(series), squeeze=False)[:, 0], series, strict=True):
+    panels = figure.subplots(len(series), squeeze=False)[:, 0]
+    for axes, one, title in zip(panels, series, _titles(result), strict=True):
         rows = result.curves[result.curves["series"] == one.name]
         if recent:
             ahead = rows["time"].max() - one.days[-1]
@@ -144,8 +156,7 @@ def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
                 axes.plot(x[chosen], y[chosen], "o", ms=dot, mew=0, color=colour, label=label)
         if (part != "fit").any():
             axes.axvline(x[part == "fit"][-1], color="C7", linewidth=0.8, linestyle="--")
-        title = f"increments of {one.name}" if one.differenced else one.name
-        axes.set_title(shorten(title), loc="left")
+        axes.set_title(title, loc="left")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles[::-1], labels[::-1], loc="outside upper center", ncols=5)
 
@@ -153,13 +164,13 @@ def _fit(result: FitFindings, figure: Figure, recent: bool = False) -> None:
 def _residuals(result: FitFindings, figure: Figure) -> None:
     series = result.observations.fitted
     panels = figure.subplots(len(series), 2, squeeze=False, sharey="row", width_ratios=[2, 1])
-    for (over_time, by_level), one in zip(panels, series, strict=True):
+    for (over_time, by_level), one, title in zip(panels, series, _titles(result), strict=True):
         rows = result.curves[result.curves["series"] == one.name].dropna(subset="residual")
         for axes, x in ((over_time, _times(over_time, rows)), (by_level, rows["fitted"])):
             axes.plot(x, rows["residual"], "o", ms=_dot_size(len(rows)), mew=0)
             for height, style in ((0, "-"), (-_Z_95, ":"), (_Z_95, ":")):
                 axes.axhline(height, color="C7", linewidth=0.8, linestyle=style)
-        over_time.set_title(shorten(one.name, 50), loc="left")
+        over_time.set_title(title, loc="left")
         by_level.set_xlabel("fitted value")
         by_level.locator_params(axis="x", nbins=3)
 

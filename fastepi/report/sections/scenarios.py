@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...analysis.reductions import ScenarioFindings, percent_reduction
+from ...outputs.functions import functions_in, parse_output
 from ..contents import Plot, ReportTable, Section
 from ..figures.maps import GridAxis, GridMap
 from ..figures.panels import add_panels, grid_shape
@@ -40,7 +41,7 @@ def sections(result: ScenarioFindings) -> list[Section]:
         plots.append(Plot("reductions", caption, partial(_draw_reductions, result), size))
     for output in result.curves:
         rows, columns = grid_shape(math.ceil(others / _CURVES_A_PANEL), 2)
-        caption = f"{output} in each scenario{_spread(result, 'Bands')}"
+        caption = f"{_with_period(result, output)} in each scenario{_spread(result, 'Bands')}"
         draw = partial(_draw_curves, result, output)
         plots.append(Plot(f"scenarios_{output}", caption, draw, (5.0 + 2.5 * columns, 3.5 * rows)))
     definition = "A reduction is 100 * (baseline - scenario) / |baseline|, so a rise is negative."
@@ -60,6 +61,12 @@ def _spread(result: ScenarioFindings, marks: str) -> str:
     if result.member_count > 1:
         return f". {marks} hold {100 * result.confidence:g}% of members."
     return "."
+
+
+def _with_period(result: ScenarioFindings, curve: str) -> str:
+    """Daily counts say so, since a fit on the same page may show them by the week."""
+    formula = result.study.outputs.get(curve) or result.study.outputs[curve.rpartition("[")[0]]
+    return f"{curve} (per day)" if "daily" in functions_in(parse_output(formula)) else curve
 
 
 def _draw_reductions(result: ScenarioFindings, figure: Figure) -> None:
@@ -87,7 +94,7 @@ def _draw_curves(result: ScenarioFindings, output: str, figure: Figure) -> None:
             if result.member_count > 1:
                 ax.fill_between(days, curves.low[i], curves.high[i], color=colour, alpha=0.15, lw=0)
         ax.legend(ax.lines, [result.names[i] for i in [0, *own]])
-        ax.set_ylabel(output)
+        ax.set_ylabel(_with_period(result, output))
         time_axis(ax, days)
 
 

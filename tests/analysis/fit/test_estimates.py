@@ -85,7 +85,8 @@ def test_school_outbreak_matches_scipy(shared, fit_sir, exact):
         lambda x: exact(*x, days=13, first=3, N=763)["I"] - y, [1.5, 0.5], diff_step=1e-6
     )
     data = {"file": file, "column": "in_bed"}
-    result = fit_sir(data, observe="I", set={"N": 763, "I": 3}, intervals="bootstrap", draws=4000)
+    keys = {"intervals": "bootstrap", "draws": 4000, "noise": "plain"}
+    result = fit_sir(data, observe="I", set={"N": 763, "I": 3}, **keys)
     assert list(result.estimates.values()) == pytest.approx(peer.x, rel=1e-5)
     row = result.statistics.iloc[0]
     assert row["mae"] == pytest.approx(np.abs(peer.fun).mean(), rel=1e-4)
