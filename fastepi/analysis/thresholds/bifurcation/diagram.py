@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....common.arrays import Array
 from ....steady.field import COMPILED_UNKNOWNS
-from ....steady.search import EquilibriumSearch, are_zero
+from ....steady.search import EquilibriumSearch
+from .crossings import Detection, PointKind
+from .disease_free import DiseaseFree
 from .family import Family, Node, StepRejected
 from .normal_forms import Hopf, NormalForms, Transcritical
-from .tracing import PointKind, Stop, TracedBranch, distance, root, trace
+from .tracing import Stop, TracedBranch, distance, trace
 
 _MOST_BRANCHES = 60
 # How many values of the parameter the disease-free branch is solved at.
@@ -21,13 +24,12 @@ _GRID, _GRID_IF_LARGE = 161, 21
 _SEEDS, _SEEDS_IF_LARGE = 24, 2
 # Those values avoid round numbers, where special points tend to lie.
 _OFFSET = 0.381966  # the share of a step by which each is shifted
-_INSET = 1.3e-4  # the share of the range by which two more lie inside its ends
+_INSET, _INSET_FROM_ZERO = 1.3e-8, 1.3e-4  # shares of the range: two more lie inside its ends
 _WIDE = 30  # a range whose ends are this factor apart gets even ratios too
 _LEAST_SHARE = 1e-4  # of its high end, where those begin if the range reaches 0
 _SAME_STATE = 1e-6  # relative
-_JUMP = 1e-7  # an eigenvalue that keeps this share of its size at its root has jumped across 0
 # In units of `Family.scale`.
-_SAME_POINT, _ON_BRANCH, _DEPARTURE = 1e-4, 6e-3, 2e-3
+_SAME_POINT, _SAME_ON_ONE_BRANCH, _ON_BRANCH, _DEPARTURE = 1e-4, 1e-6, 6e-3, 2e-3
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class SpecialPoint:
     kind: PointKind
     point: Array
     normal_form: Transcritical | Hopf | None
+    frequency: float  # of a Hopf point, and else 0
+    is_double: bool  # a fold with two eigenvalues at 0: a Bogdanov-Takens point
 
 
 class Diagram:
@@ -44,9 +48,13 @@ class Diagram:
         self.branches: list[TracedBranch] = []
         self.special_points: list[SpecialPoint] = []
         self.unfinished: list[float] = []  # values at which a branch or a search was lost
+        self._doubts: list[Array] = []  # where an eigenvalue meets the axis at no known point
         self._departures: list[tuple[Array, Transcritical]] = []
         seeds = self._seeds()
-        self._disease_free()
+        grid = self._grid(_GRID if self._small else _GRID_IF_LARGE)
+        for branch in DiseaseFree(self.family).branches(grid):
+            self._record_all(branch)
+            self.branches.append(branch)
         for point, crossing in self._departures:
             self._widen_typical(point, crossing)
         while (self._departures or seeds) and len(self.branches) < _MOST_BRANCHES:
@@ -57,13 +65,20 @@ class Diagram:
         self.is_cut_short = bool(self._departures or seeds)
         self.special_points.sort(key=lambda special: special.point[-1])
 
+    @property
+    def unexplained(self) -> list[float]:
+        """Values inside the range at which stability may change, with no special point there."""
+        known = [*self.family.bounds, *(special.point[-1] for special in self.special_points)]
+        return sorted(point[-1] for point in self._doubts if not self._is_at(point, known))
+
     def _grid(self, count: int, inside: bool = False) -> Array:
         """Even steps, and over a wide range even ratios too. `inside` avoids round numbers."""
         low, high = self.family.bounds
         shares = (np.arange(count) + _OFFSET) / count if inside else np.linspace(0, 1, count)
         grid = low + shares * (high - low)
         if inside:
-            grid = np.append(grid, [low + _INSET * (high - low), high - _INSET * (high - low)])
+            for end, inwards in ((low, high - low), (high, low - high)):
+                grid = np.append(grid, end + inwards * (_INSET if end else _INSET_FROM_ZERO))
         least = low if low > 0 else _LEAST_SHARE * high
         if least > 0 and high > _WIDE * least:
             grid = np.append(grid, least * (high / least) ** shares[1:-1])
@@ -82,84 +97,38 @@ class Diagram:
         seeds = np.hstack([found.points[member, index], rows[member]])
         return sorted(seeds, key=np.count_nonzero)
 
-    def _at_rest(self, values: Array) -> tuple[Array, Array]:
-        """Disease-free points and their Jacobians; NaN where there is none."""
-        rows = values[:, None]
-        points, exists = self.search.disease_free(rows)
-        points[~exists] = np.nan
-        return np.hstack([points, rows]), self.search.system.field(points, rows)[1]
+    def _record_all(self, branch: TracedBranch) -> None:
+        earlier = len(self.special_points)
+        for detection in branch.detections:
+            self._record(detection, earlier)
 
-    def _leading(self, jacobian: Array, strain: list[int] | None) -> complex:
-        """The leading eigenvalue of one strain, or with None that of the uninfected states."""
-        search, system = self.search, self.search.system
-        if strain:
-            block = jacobian[np.ix_(strain, strain)]
-        else:
-            healthy = np.flatnonzero(~search.infected[system.free])
-            block = system.reduced(jacobian)[np.ix_(healthy, healthy)]
-        if not block.size or not np.isfinite(block).all():
-            return complex(math.nan)
-        values = np.linalg.eigvals(block).astype(complex)
-        if not strain:
-            values = values[~are_zero(values)]
-        return complex(values[values.real.argmax()]) if values.size else complex(-1)
-
-    def _threshold(
-        self, strain: list[int] | None, low: float, high: float
-    ) -> tuple[float, complex]:
-        """The value at which `_leading` crosses the imaginary axis, and that eigenvalue."""
-
-        def leading(value: float) -> complex:
-            return self._leading(self._at_rest(np.array([value]))[1][0], strain)
-
-        value = root(lambda x: leading(x).real, low, high)
-        return value, leading(value)
-
-    def _disease_free(self) -> None:
-        """Solved at each value, since it may be one of a continuum, which has no tangent."""
-        grid = self._grid(_GRID if self._small else _GRID_IF_LARGE)
-        points, jacobians = self._at_rest(grid)
-        exists = np.asarray(np.isfinite(jacobians).all((1, 2)) & np.isfinite(points).all(1))
-        blocks = [*self.search.strains, None]
-        rates = np.array([[self._leading(j, block).real for block in blocks] for j in jacobians])
-        rates[~exists] = np.nan
-        branch = TracedBranch()
-        for i in range(len(grid)):
-            growing = int((rates[i] > 0).sum())
-            if exists[i]:
-                branch.add(points[i], growing)
-            if i + 1 == len(grid) or not exists[i] or not exists[i + 1]:
-                if len(branch.points) > 1:
-                    self.branches.append(branch)
-                branch = TracedBranch()
-                continue
-            changed = np.flatnonzero((rates[i] > 0) != (rates[i + 1] > 0)).tolist()
-            thresholds = {k: self._threshold(blocks[k], grid[i], grid[i + 1]) for k in changed}
-            for k, (value, eigenvalue) in sorted(thresholds.items(), key=lambda item: item[1][0]):
-                (point,), (jacobian,) = self._at_rest(np.array([value]))
-                branch.add(point, growing)
-                growing += 1 if rates[i + 1, k] > 0 else -1
-                branch.add(point, growing)
-                if abs(eigenvalue.real) <= _JUMP * np.abs(rates[i : i + 2, k]).max():
-                    kind: PointKind = "hopf" if eigenvalue.imag else "transcritical"
-                else:
-                    kind = "border"
-                self._record(kind, point, jacobian, eigenvalue)
-
-    def _record(
-        self, kind: PointKind, point: Array, jacobian: Array | None = None, eigenvalue: complex = 0j
-    ) -> None:
-        known = (special.point for special in self.special_points if special.kind == kind)
-        if any(self._gap(other, point) < _SAME_POINT for other in known):
+    def _record(self, detection: Detection, earlier: int) -> None:
+        """The first `earlier` points are from other branches, which locate them less alike."""
+        kind, point, eigenvalue, is_double = detection
+        low, high = self.family.bounds
+        if kind is None:
+            self._doubts.append(point)
             return
+        if kind == "fold" and not low <= point[-1] <= high:  # a step may turn just outside
+            return
+        frequency = abs(eigenvalue.imag) if kind == "hopf" else 0.0
+        for i, known in enumerate(self.special_points):
+            is_alike = known.kind == kind and math.isclose(known.frequency, frequency, rel_tol=1e-3)
+            same = _SAME_POINT if i < earlier else _SAME_ON_ONE_BRANCH
+            if is_alike and self._gap(known.point, point) < same:
+                return
         normal_form: Transcritical | Hopf | None = None
-        if kind == "hopf" and jacobian is not None:
-            normal_form = self._forms.hopf(point, jacobian, abs(eigenvalue.imag))
+        if kind == "hopf":
+            normal_form = self._forms.hopf(point, frequency)
         elif kind == "transcritical":
             normal_form = self._forms.transcritical(point)
             if normal_form:
                 self._departures.append((point, normal_form))
-        self.special_points.append(SpecialPoint(kind, point, normal_form))
+        self.special_points.append(SpecialPoint(kind, point, normal_form, frequency, is_double))
+
+    def _is_at(self, point: Array, values: Iterable[float]) -> bool:
+        margin = min(abs(point[-1] - value) for value in values)
+        return bool(margin < _SAME_POINT * self.family.scale(point)[-1])
 
     def _gap(self, a: Array, b: Array) -> float:
         return float(np.abs((a - b) / self.family.scale(a)).max())
@@ -228,10 +197,8 @@ class Diagram:
     def _inspect(self, branch: TracedBranch) -> None:
         """Record the special points along a branch, and how it ended."""
         family, end = self.family, branch.points[-1]
-        for kind, node, eigenvalue in branch.detections:
-            self._record(kind, node.point, node.slopes[: family.size, :-1], eigenvalue)
-        margin = min(abs(end[-1] - edge) for edge in family.bounds) / family.scale(end)[-1]
-        if margin < _SAME_POINT:
+        self._record_all(branch)
+        if self._is_at(end, family.bounds):
             return
         if branch.ending is Stop.LOST:
             self.unfinished.append(end[-1])
@@ -240,4 +207,4 @@ class Diagram:
             and not family.moving(end).all()
             and self._forms.transcritical(end)
         ):
-            self._record("transcritical", end)
+            self._record(Detection("transcritical", end), len(self.special_points))

@@ -13,11 +13,13 @@ from ....expressions.corners import pieces
 from ....steady.field import Inputs, VectorField, eigenvalues
 from ....steady.search import EquilibriumSearch, real_signs
 
+Spectrum = NDArray[np.complex128]
+
 # For `scale`: shares of a state's typical size, and of the parameter's range.
 _FLOOR, _FLOOR_IF_SIGNED, _FLOOR_IF_NEVER_HELD = 1e-3, 0.3, 1e-9
 _RANGE_FLOOR, _RANGE_CEILING = 0.02, 0.25
 # The rest are in units of that scale.
-_PROBE = 1e-3
+_PROBE, _JUST_INSIDE = 1e-3, 1e-6
 _CONVERGED, _STALLED = 1e-12, 1e-8
 _MOST_CORRECTIONS = 12
 
@@ -38,23 +40,22 @@ class Node:
     family: Family
 
     @cached_property
-    def eigenvalues(self) -> NDArray[np.complex128]:
-        """By falling real part."""
+    def spectrum(self) -> Spectrum:
+        """The eigenvalues by falling real part."""
         size = len(self.point) - 1
         values = eigenvalues(self.family.search.system.reduced(self.slopes[None, :size, :size]))[0]
         return values[np.argsort(-values.real)]
 
     @cached_property
     def growing(self) -> int:
-        return int((real_signs(self.eigenvalues) > 0).sum())
+        return int((real_signs(self.spectrum) > 0).sum())
 
 
 class Family:
     def __init__(self, search: EquilibriumSearch, bounds: tuple[float, float]) -> None:
         self.search, self.bounds, self.size = search, bounds, len(search.states)
         self.names = [*search.states, *search.inputs.varied]
-        split = pieces(search.system.residuals, self.names)
-        self._switches = len(split.sides)
+        self.pieces = split = pieces(search.system.residuals, self.names)
         self._field = VectorField(
             [*split.exprs, *split.guards],
             [*self.names, *split.sides],
@@ -78,10 +79,15 @@ class Family:
         return np.append(np.abs(point[:-1]) + floor, min(reach, _RANGE_CEILING * (high - low)))
 
     def sides(self, point: Array) -> Array:
-        """Which formula each switch follows at a point."""
-        sides: Array = np.zeros(self._switches)
-        for _ in range(self._switches):  # a guard may hold other switches
-            previous, sides = sides, (self.evaluate(point, sides)[0][self.size :] > 0).astype(float)
+        """Which formula each switch follows at a point; at a tie, the one just inside."""
+        sides: Array = np.zeros(len(self.pieces.sides))
+        empty = np.append((point[:-1] == 0) & ~self.search.system.signed, False)
+        for _ in self.pieces.sides:  # a guard may hold other switches
+            guards = self.evaluate(point, sides)[0][self.size :]
+            if (tied := ~(np.abs(guards) > 0)).any():
+                inside = point + _JUST_INSIDE * self.scale(point) * empty
+                guards = np.where(tied, self.evaluate(inside, sides)[0][self.size :], guards)
+            previous, sides = sides, (guards > 0).astype(float)
             if (previous == sides).all():
                 break
         return sides

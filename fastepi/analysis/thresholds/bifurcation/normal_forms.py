@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,7 @@ _CANCELLED = 1e-9  # of the terms of a sum: a smaller result is 0
 # The eigenvalue at 0 is simple only if the second smallest in size exceeds both of these.
 _LEAST_SECOND = 1e-12  # times the largest
 _LEAST_GAP = 100  # times the smallest
+_RESONANT = 1e-9  # of a Hopf point's frequency
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,14 @@ class Transcritical:
 
     a: float
     b: float
-    direction: str  # "forward", "backward", or "degenerate" if a is 0
+    direction: str  # "forward", "backward", or "degenerate" if a is 0 or undefined
     w: Array  # along the branch that leaves
 
 
 @dataclass(frozen=True)
 class Hopf:
-    lyapunov: float  # the first Lyapunov coefficient
-    criticality: str  # "subcritical" if that is positive, "supercritical", or "degenerate" if 0
+    lyapunov: float  # the first Lyapunov coefficient; NaN where it is undefined
+    criticality: str  # "subcritical" if that is positive, "supercritical", or else "degenerate"
     period: float
 
 
@@ -49,7 +51,7 @@ class NormalForms:
 
     @cached_property
     def _second(self) -> list[Expr]:
-        return self._along(self._along(self._family.search.system.residuals, 0), 1)
+        return self._along(self._along(self._family.pieces.exprs, 0), 1)
 
     @cached_property
     def _third(self) -> list[Expr]:
@@ -57,12 +59,17 @@ class NormalForms:
 
     def _form(self, point: Array, *directions: NDArray[Any]) -> NDArray[Any]:
         """The second or third derivative along directions, which may leave out the parameter."""
-        names = self._family.names
-        values = self._family.search.inputs.values | dict(zip(names, point, strict=True))
+        family, names = self._family, self._family.names
+        values = family.search.inputs.values | dict(zip(names, point, strict=True))
+        values |= zip(family.pieces.sides, family.sides(point), strict=True)
         for order, direction in enumerate(directions):
             symbols = [Generated.DIRECTION.named(order, name) for name in names]
             values |= zip(symbols, [*direction, 0.0], strict=False)
         return np.array(evaluate(self._second if len(directions) == 2 else self._third, values))
+
+    def _slopes(self, point: Array) -> Array:
+        family = self._family
+        return family.evaluate(point, family.sides(point))[1][: family.size]
 
     def transcritical(self, point: Array) -> Transcritical | None:
         """None unless exactly one eigenvalue is 0, and it leads to admissible states.
@@ -71,8 +78,9 @@ class NormalForms:
         a = v . B(w, w) and b = v . B(w, d). Here d is the tangent of the branch that is crossed,
         since the disease-free state may move with the parameter.
         """
-        family = self._family
-        slopes = family.evaluate(point, family.sides(point))[1][: family.size]
+        family, slopes = self._family, self._slopes(point)
+        if not np.isfinite(slopes).all():
+            return None
         values, right = np.linalg.eig(slopes[:, :-1])
         sizes = np.sort(np.abs(values))
         if len(sizes) > 1 and sizes[1] <= max(_LEAST_SECOND * sizes[-1], _LEAST_GAP * sizes[0]):
@@ -89,15 +97,18 @@ class NormalForms:
         if (w[~held] < 0).any():
             return None
         drift = np.append(np.zeros(family.size), 1.0)
-        drift[:-1][held] = -np.linalg.solve(slopes[:, :-1][np.ix_(held, held)], slopes[held, -1])
+        try:
+            drift[:-1][held] = -np.linalg.solve(slopes[held, :-1][:, held], slopes[held, -1])
+        except np.linalg.LinAlgError:
+            return None
         a, b = float(v @ self._form(point, w, w)), float(v @ self._form(point, w, drift))
         parts = (w * (w > 0), w * (w < 0))
         size = sum(np.abs(v * self._form(point, x, y)).sum() for x in parts for y in parts)
-        if abs(a) <= _CANCELLED * size:
+        if not abs(a) > _CANCELLED * size:
             return Transcritical(a, b, "degenerate", w)
         return Transcritical(a, b, "forward" if a < 0 else "backward", w)
 
-    def hopf(self, point: Array, jacobian: Array, frequency: float) -> Hopf:
+    def hopf(self, point: Array, frequency: float) -> Hopf:
         """The first Lyapunov coefficient, as in Kuznetsov's Elements of Applied Bifurcation Theory.
 
         For the Jacobian A and the frequency w, let A q = i w q, p A = i w p and p . q = 1. With B
@@ -106,12 +117,17 @@ class NormalForms:
             Re p . [C(q, q, q*) - 2 B(q, A^-1 B(q, q*)) + B(q*, (2 i w - A)^-1 B(q, q))] / (2 w)
         """
         system = self._family.search.system
-        matrix = system.reduced(jacobian)
+        matrix = system.reduced(self._slopes(point)[:, :-1])
 
         def form(*directions: NDArray[Any]) -> NDArray[Any]:
             return self._form(point, *(system.basis @ d for d in directions))[system.free]
 
         values, right = np.linalg.eig(matrix)
+        period = 2 * np.pi / frequency
+        # The formula needs the pair to be simple, and no eigenvalue at 0 or at twice the frequency.
+        resonant = np.abs(values[:, None] / frequency - [0, 1j, 2j]) < _RESONANT
+        if resonant[:, [0, 2]].any() or resonant[:, 1].sum() > 1:
+            return Hopf(math.nan, "degenerate", period)
         left_values, left = np.linalg.eig(matrix.T)
         q = right[:, np.abs(values - 1j * frequency).argmin()]
         p = left[:, np.abs(left_values - 1j * frequency).argmin()]
@@ -123,8 +139,8 @@ class NormalForms:
                 form(q.conj(), np.linalg.solve(doubled, form(q, q))),
             ]
         ) @ (p / (p @ q))
-        total, period = float(terms.sum().real), 2 * np.pi / frequency
-        if abs(total) <= _CANCELLED * np.abs(terms).sum():
-            return Hopf(0.0, "degenerate", period)
+        total = float(terms.sum().real)
+        if not abs(total) > _CANCELLED * np.abs(terms).sum():
+            return Hopf(0.0 if math.isfinite(total) else math.nan, "degenerate", period)
         criticality = "subcritical" if total > 0 else "supercritical"
         return Hopf(total / (2 * frequency), criticality, period)

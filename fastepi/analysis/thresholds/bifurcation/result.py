@@ -58,7 +58,8 @@ class BifurcationFindings(Findings):
 
     methods = (
         "Branches were followed by pseudo-arclength continuation with exact derivatives, and "
-        "special points located by Brent's method.",
+        "each step was halved wherever an eigenvalue came near the imaginary axis. Special points "
+        "were located by Brent's method.",
     )
 
     def __init__(
@@ -89,8 +90,18 @@ class BifurcationFindings(Findings):
         if not self.branches:
             notes.append("no equilibrium was found in this range")
         if diagram.unfinished:
-            near = list(dict.fromkeys(f"{x:.6g}" for x in diagram.unfinished))[:_MOST_NAMED]
-            notes.append(f"a branch may be missing or cut short near {name} = {', '.join(near)}")
+            notes.append(f"a branch may be missing or cut short {self._near(diagram.unfinished)}")
+        if unexplained := diagram.unexplained:
+            notes.append(
+                f"an eigenvalue meets the imaginary axis {self._near(unexplained)}, where no point "
+                "is listed: it may only touch it, cross it twice, or jump. Changing another "
+                "parameter a little separates points that have merged"
+            )
+        if double := [special.point[-1] for special in diagram.special_points if special.is_double]:
+            notes.append(
+                f"the fold {self._near(double)} has two eigenvalues at 0, as far as can be told: "
+                "it is a Bogdanov-Takens point, where a Hopf point merges with it"
+            )
         if diagram.is_cut_short:
             notes.append(f"only the first {len(self.branches)} branches were followed")
         if any(p.kind == "transcritical" and p.direction is None for p in self.points):
@@ -99,6 +110,10 @@ class BifurcationFindings(Findings):
                 "threshold of an epidemic without births"
             )
         self.notes = notes
+
+    def _near(self, values: list[float]) -> str:
+        texts = list(dict.fromkeys(f"{x:.6g}" for x in values))[:_MOST_NAMED]
+        return f"near {self.parameter} = {', '.join(texts)}"
 
     def _described(self, special: SpecialPoint) -> Point:
         *states, value = special.point.tolist()

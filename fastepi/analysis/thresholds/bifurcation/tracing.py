@@ -10,29 +10,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....common.arrays import Array, Mask
 from ....steady.system import TINY
-from .family import Family, Node, StepRejected
+from .brackets import brackets
+from .crossings import Crossing, Detection, crossings_within, root
+from .family import Family, Node, Spectrum, StepRejected
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.08, 1e-9, 6000
 _FIRST_STEP, _STEP_AFTER_CORNER = _LONGEST_STEP / 4, _LONGEST_STEP / 20
 _GROWTH, _SHRINKAGE = 1.6, 0.43
 # A step is kept if the tangent turns by under 10 degrees, and the prediction misses by little.
 _LEAST_COSINE, _MOST_MISS, _MISS_FLOOR = 0.985, 0.15, 1e-8
-_LONGEST_OVER_FOLD = 0.01
 _TOUCHING = 1e-6  # points this close are one
 _PAST_CORNER = 1e-7
 _NEARLY_EMPTY = 1e-6  # of a state's typical size
 _EMPTIED_TOO = 1e-2  # a state that falls to this share of itself as another empties is empty too
-_COMPLEX = 1e-9  # an imaginary part above this share of the largest eigenvalue makes a pair
 _SHORTEST_LOOP, _LOOP_GAP = 20, 3e-3  # in steps; and how near its start a loop must pass
 _UNBOUNDED = 1e12  # times the largest typical size
-
-PointKind = Literal["transcritical", "fold", "hopf", "border"]
 
 
 class Stop(Enum):
@@ -51,20 +49,6 @@ class _Reach(NamedTuple):
     which: int = 0  # the index of the state that empties, or of the switch
 
 
-class Detection(NamedTuple):
-    """A special point, before its normal form is known."""
-
-    kind: PointKind
-    node: Node
-    eigenvalue: complex = 0j
-
-
-class _AxisCrossing(NamedTuple):
-    length: float
-    detection: Detection
-    change: int  # in how many eigenvalues grow
-
-
 @dataclass
 class TracedBranch:
     """A point where stability changes is listed twice, once for each side."""
@@ -78,15 +62,14 @@ class TracedBranch:
         self.points.append(point)
         self.stable.append(growing == 0)
 
-
-def root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Brent's method, or the better end if rounding has put both on one side."""
-    from scipy.optimize import brentq
-
-    ends = function(low), function(high)
-    if not ends[0] * ends[1] < 0:
-        return low if abs(ends[0]) <= abs(ends[1]) else high
-    return float(brentq(function, low, high, xtol=1e-13 * (high - low), rtol=1e-14, disp=False))
+    def cross(self, crossings: list[Crossing], growing: int) -> None:
+        """`growing` counts the eigenvalues that grow before the first."""
+        for _, detection, change in crossings:
+            self.detections.append(detection)
+            if change:
+                self.add(detection.point, growing)
+                growing += change
+                self.add(detection.point, growing)
 
 
 def distance(family: Family, point: Array, line: Array) -> float:
@@ -105,11 +88,15 @@ class _Stretch:
         self.scale, self._nodes = family.scale(start.point), {0.0: start}
 
     def at(self, length: float) -> Node:
-        if length not in self._nodes:
-            start = self.start
-            guess, normal = start.point + length * start.tangent, start.tangent / self.scale**2
-            self._nodes[length] = self.family.correct(guess, normal, start.sides, self.moving)
-        return self._nodes[length]
+        nodes, start = self._nodes, self.start
+        if length not in nodes:
+            guess = start.point + length * start.tangent
+            if length < max(nodes):  # the chord keeps to this branch where another crosses it
+                a, b = max(x for x in nodes if x < length), min(x for x in nodes if x > length)
+                guess = nodes[a].point + (nodes[b].point - nodes[a].point) * (length - a) / (b - a)
+            normal = start.tangent / self.scale**2
+            nodes[length] = self.family.correct(guess, normal, start.sides, self.moving)
+        return nodes[length]
 
     def is_gentle(self, length: float) -> bool:
         old, new = self.start.tangent / self.scale, self.at(length).tangent / self.scale
@@ -132,7 +119,7 @@ class _Stretch:
             length = self._zero(lambda node: node.point[i] - small, length)
             end, reach = self.at(length), _Reach(length, Stop.EMPTY, i)
         reaches = [reach]
-        for i in np.flatnonzero((end.guards > 0) != (end.sides > 0)).tolist():
+        for i in np.flatnonzero(np.where(end.sides > 0, end.guards < 0, end.guards > 0)).tolist():
             if self.start.guards[i] * end.guards[i] >= 0 and length > _TOUCHING:
                 raise StepRejected  # it left this very corner and came back, so look closer
             reaches.append(_Reach(self._zero(partial(_guard, i), length), Stop.CORNER, i))
@@ -143,57 +130,42 @@ class _Stretch:
             reaches.append(_Reach(to_edge, Stop.RANGE))
         return min(reaches, key=lambda each: (each.length, each.stop is None))
 
-    def crossings(self, length: float) -> list[_AxisCrossing]:
-        """Where eigenvalues cross the imaginary axis."""
-        before, after = self.start.growing, self.at(length).growing
-        found, rank = [], min(before, after)
-        turns = self.start.tangent[-1] * self.at(length).tangent[-1] < 0
-        while rank < max(before, after):
-            along = self._zero(partial(_real_part, rank), length)
-            node = self.at(along)
-            value = node.eigenvalues[rank]
-            is_pair = abs(value.imag) > _COMPLEX * np.abs(node.eigenvalues).max()
-            kind: PointKind = "hopf" if is_pair else "fold" if turns else "transcritical"
-            count = 2 if is_pair else 1
-            change = count if after > before else -count
-            found.append(_AxisCrossing(along, Detection(kind, node, value), change))
-            rank += count
-        if turns and abs(after - before) == 1 and length > _LONGEST_OVER_FOLD:
-            # A fold can hide a Hopf point that undoes its change, so pass it in short steps.
-            raise StepRejected
-        return sorted(found, key=lambda crossing: crossing.length)
+    def crossings(self, length: float, previous: Node | None) -> list[Crossing]:
+        """Where eigenvalues meet the imaginary axis. `previous` is the node before the start."""
+        start, before = self.start, None
+        if previous:
+            ahead = start.tangent / self.scale
+            before = float((previous.point - start.point) / self.scale @ ahead / (ahead @ ahead))
+
+        def spectrum(along: float) -> Spectrum:
+            return (previous if previous and along < 0 else self.at(along)).spectrum
+
+        found = brackets(spectrum, 0.0, length, before if before and before < 0 else None)
+        return [crossing for a, b in found for crossing in crossings_within(self.at, a, b)]
 
 
 def _guard(index: int, node: Node) -> float:
     return float(node.guards[index])
 
 
-def _real_part(rank: int, node: Node) -> float:
-    return float(node.eigenvalues[rank].real)
-
-
 def trace(family: Family, node: Node, moving: Mask) -> TracedBranch:
     """Follow the tangent of `node` until the branch ends."""
     branch, length, first = TracedBranch(), _FIRST_STEP, node.point
     branch.add(node.point, node.growing)
+    previous = None
     for count in range(_MOST_STEPS):
         step = _Stretch(family, node, moving)
         try:
             if not step.is_gentle(length):
                 raise StepRejected
             taken, stop, index = step.reach(length)
-            crossings = step.crossings(taken)
+            crossings = step.crossings(taken, previous)
         except StepRejected:
             length *= _SHRINKAGE
             if length < _SHORTEST_STEP:
                 break
             continue
-        growing = node.growing
-        for _, detection, change in crossings:
-            branch.detections.append(detection)
-            branch.add(detection.node.point, growing)
-            growing += change
-            branch.add(detection.node.point, growing)
+        branch.cross(crossings, node.growing)
         previous, node = node, step.at(taken)
         branch.add(node.point, node.growing)
         length = min(_GROWTH * length, _LONGEST_STEP)
@@ -203,10 +175,10 @@ def trace(family: Family, node: Node, moving: Mask) -> TracedBranch:
             point[:-1][np.abs(point[:-1]) < _EMPTIED_TOO * np.abs(node.point[:-1])] = 0.0
             branch.add(point, node.growing)
         elif stop is Stop.CORNER:
-            branch.detections.append(Detection("border", node))
+            branch.detections.append(Detection("border", node.point))
             beyond = _round_corner(family, node, index, moving)
             if beyond:
-                node, length, stop = beyond, _STEP_AFTER_CORNER, None
+                previous, node, length, stop = None, beyond, _STEP_AFTER_CORNER, None
             branch.add(node.point, node.growing)
         elif may_loop and _passes(family, first, previous, node):
             branch.add(first, node.growing)
