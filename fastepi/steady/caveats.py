@@ -17,7 +17,7 @@ from .next_generation import NextGeneration, reached_from, spectral_radius
 from .search import real_signs
 from .system import initial_state
 
-_MOST_ROWS, _DOUBLES = 2048, 2_000_000  # bound the members that are checked
+_MOST_ROWS, _DOUBLES = 512, 4_000_000  # bound the members that are checked
 _UNLIKE = 0.05  # two numbers that differ by more, relatively, are worth a note
 _FEW_CASES, _FEW_IF_NONE = 1e-4, 1e-6  # of the population: at most, and if the model has no seed
 _MOST_NAMED = 4
@@ -47,7 +47,8 @@ def time_notes(model: ModelCore, time: Expr) -> list[str]:
 
 def r0_notes(ngm: NextGeneration, rows: Array) -> list[str]:
     """For these members, or for as many of them, evenly spread, as are quick to check."""
-    count = min(len(rows), _MOST_ROWS, max(1, _DOUBLES // len(ngm.states) ** 2))
+    doubles = len(walk([*ngm.new, *ngm.removal])) * len(ngm.states)
+    count = min(len(rows), _MOST_ROWS, max(1, _DOUBLES // doubles))
     rows = rows[np.linspace(0, len(rows) - 1, count).astype(int)]
     return [*time_notes(ngm.inputs.model, ngm.time), *_Checks(ngm, rows).notes()]
 

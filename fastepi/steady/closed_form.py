@@ -10,6 +10,7 @@ import numpy as np
 
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ONE, ZERO, Expr, build, evaluate, substitute, symbols, total, walk
+from ..expressions.ties import has_switch
 from .elimination import Matrix, gauss_jordan
 from .next_generation import NextGeneration
 
@@ -113,7 +114,8 @@ def _disease_free(
     healthy = ngm.healthy
     residuals = substitute(healthy.residuals, fixed)
     slopes = jacobian(residuals, healthy.states)
-    if not set(healthy.states).isdisjoint(symbols(*(s for row in slopes for s in row))):
+    is_linear = set(healthy.states).isdisjoint(symbols(*(s for row in slopes for s in row)))
+    if not is_linear or has_switch(residuals, healthy.states):  # a jump has no slope
         return None
     inflows = substitute(residuals, dict.fromkeys(healthy.states, ZERO))
     order = [*healthy.free, *healthy.pivots]

@@ -101,3 +101,12 @@ def test_guards_in_a_stratified_model(tmp_path):
     )
     root = np.abs(np.linalg.eigvals(people[:, None] * contact)).max()
     assert store.dataset.R.values == approx([1e-3 * root, 2e-3 * root])
+
+
+def test_a_fixed_number_of_doses_while_anyone_is_left():
+    model = textbook.model(
+        {"beta": 3e-4}, {"S": 900, "I": 1},
+        "> S: 10", "S >: 0.01 * S + where(S > 0, 4, 0)", "!S > I: beta * S * I", "I >: 0.1 * I",
+    )  # fmt: skip
+    with pytest.warns(fastepi.FastepiWarning, match="unlike the initial state"):
+        assert fastepi.r0(model, set={"beta": [3e-4, 1e-3]}).values == approx([1.8, 6])
