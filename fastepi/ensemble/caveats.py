@@ -1,6 +1,6 @@
 """What a reader must know about an ensemble's numbers. Whatever shows them asks here."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from weakref import WeakKeyDictionary
 
@@ -33,13 +33,13 @@ def caveats_of(store: StoredEnsemble, names: Iterable[str], may_compile: bool = 
     """
     outputs, provenance = set(names) & set(store.outputs), store.header.provenance
     found = provenance.caveats or Caveats(moved_outputs(store, outputs), [], [])
-    direct: list[str] = []
+    sources, direct = provenance.record.study["outputs"], list[str]()
     with suppress(FastepiError):  # the study may be one that this version cannot rebuild
-        if calls_direct_function(provenance.record.study["outputs"], outputs):
+        if calls_direct_function(sources, outputs):
             if may_compile and not provenance.caveats and store not in _direct:
                 _direct[store] = direct_caveats(store.study)
             direct = _direct.get(store, found.direct)
-    return [*_solver_notes(found, outputs), *direct]
+    return [*_solver_notes(found, {name: sources.get(name, "") for name in outputs}), *direct]
 
 
 def caveats_in_memory(study: StudySpec) -> list[str]:
@@ -75,9 +75,13 @@ def _some_values(store: StoredEnsemble, name: str) -> Array:
     return np.concatenate(parts)
 
 
-def _solver_notes(found: Caveats, outputs: Collection[str]) -> list[str]:
+def _solver_notes(found: Caveats, outputs: Mapping[str, str | float]) -> list[str]:
+    """`outputs` are those in use, as they were written."""
     notes = list(found.runs) if outputs else []
-    if moved := [f"{name} {text}" for name, text in found.moved.items() if name in outputs]:
-        listed = ", ".join(moved)
-        notes.insert(0, f"solver error is noticeable: {TIGHTER} changes {listed}; {SOLVER_REMEDY}")
+    if moved := {name: text for name, text in found.moved.items() if name in outputs}:
+        listed = ", ".join(f"{name} {text}" for name, text in moved.items())
+        note = f"solver error is noticeable: {TIGHTER} changes {listed}; {SOLVER_REMEDY}"
+        if any("peak_time" in str(outputs[name]) for name in moved):
+            note += "; neither settles the day of a peak that is flat"
+        notes.insert(0, note)
     return notes
