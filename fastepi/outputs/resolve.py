@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from ..common.arrays import Array
 from ..common.schema import place_of
 from ..compiler.reducers import Reducers, uses_daily, uses_series
-from ..errors import InputError, located, warn
+from ..errors import InputError, located, shorten, warn
 from ..expressions.graph import Expr, evaluate, replace, sym, symbols, walk
 from ..expressions.parser import check_name
 from ..expressions.symbols import Generated
+from ..expressions.text import to_text
 from ..model.events import stepped
 from ..model.strata.dimensions import split_name
 from .arrays import OUTPUT, expand_outputs, require_no_cycle
@@ -78,8 +79,12 @@ class ResolvedOutputs:
             self.specs[label] = OutputSpec(label, coords)
 
     def caveats(self, rows: Array) -> list[str]:
-        notes = (note for f in self.direct.values() for note in f.caveats(rows))
-        return list(dict.fromkeys(notes))
+        """Each note once, after the calls that it concerns."""
+        calls: dict[str, list[str]] = {}
+        for call, symbol in self._direct_symbols.items():
+            for note in self.direct[symbol.value].caveats(rows):
+                calls.setdefault(note, []).append(to_text(call))
+        return [f"{shorten(', '.join(texts))}: {note}" for note, texts in calls.items()]
 
     def followed(self, x: Expr) -> Expr:
         used = symbols(x)

@@ -19,7 +19,7 @@ from .system import initial_state
 
 _MOST_ROWS, _DOUBLES = 512, 4_000_000  # bound the members that are checked
 _UNLIKE = 0.05  # two numbers that differ by more, relatively, are worth a note
-_FEW_CASES, _FEW_IF_NONE = 1e-4, 1e-6  # of the population: at most, and if the model has no seed
+_FEW_CASES, _FEW_IF_NONE = 1e-2, 1e-6  # of the population: at most, and if the model has no seed
 _MOST_NAMED = 4
 _LONGEST_TERM = 80  # nodes
 
@@ -84,8 +84,8 @@ class _Checks:
     def _contrast(self, others: Array, found: Mask) -> tuple[int, str]:
         """The member in which `others` differ most from R0, and its two numbers."""
         worst = int(np.where(found, np.abs(others - self._numbers), 0).argmax())
-        lead = "in one of them " if found.sum() > 1 else ""
-        return worst, f"{lead}{others[worst]:.4g} and not {self._numbers[worst]:.4g}"
+        which = " in the worst case" if found.sum() > 1 else ""
+        return worst, f"{others[worst]:.4g} and not {self._numbers[worst]:.4g}{which}"
 
     def _inferred_terms(self) -> Iterator[str]:
         if terms := self._ngm.infection.terms:
@@ -170,7 +170,7 @@ class _Checks:
             worst, contrast = self._contrast(numbers, found)
             yield (
                 f"{self._among(found)}rates are not in proportion to the first few cases. R0 is "
-                f"for vanishingly few; {cases[worst]:.3g} of them have another number, {contrast}. "
+                f"for vanishingly few; with {cases[worst]:.3g} infected the number is {contrast}. "
                 "For a run, use the effective number"
             )
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..common.arrays import Array
-from .field import solve
+from ..common.arrays import Array, Mask
+from .field import eigenvalues, solve
 from .system import SteadySystem
 
 _TOLERANCE = 1e-10  # on the last change in each state, relative to its size
@@ -41,8 +41,9 @@ def settle(system: SteadySystem, points: Array, rows: Array) -> Array:
             change = solve(matrices, residuals[..., None])[..., 0]
             new = points[active] + change
             size = np.abs(points[active]) + floor[active]
-            accepted = ((new >= -_OVERSHOOT * size) | system.signed).all(1) & np.isfinite(new).all(
-                1
+            accepted = (np.isfinite(new) & ((new >= -_OVERSHOOT * size) | system.signed)).all(1)
+            accepted &= ~_reversed(
+                system, change / size, residuals / size, jacobians, steps[active]
             )
             new = np.where(system.signed, new, new.clip(0))
             points[active[accepted]] = new[accepted]
@@ -56,6 +57,20 @@ def settle(system: SteadySystem, points: Array, rows: Array) -> Array:
             if not active.size:
                 break
     return roots
+
+
+def _reversed(
+    system: SteadySystem, change: Array, rates: Array, jacobians: Array, steps: Array
+) -> Mask:
+    """Which steps go against the flow, as one does that is longer than a mode takes to grow.
+
+    Such a step can cross a threshold, and end at a state that no run would reach.
+    """
+    against = (change * rates)[:, system.free].sum(1) < 0
+    against &= (np.abs(change) > _OVERSHOOT).any(1)
+    values = eigenvalues(system.reduced(jacobians[against]))
+    against[against] = ((values.imag == 0) & (values.real * steps[against, None] > 1)).any(1)
+    return np.asarray(against)
 
 
 def newton(system: SteadySystem, points: Array, rows: Array, iterations: int = 60) -> Array:

@@ -65,7 +65,7 @@ def test_only_members_past_the_hopf_point_count_as_unstable():
         fastepi.r0(PREDATOR, set={"K": [3.9, 4.1, 10]})
 
 
-@pytest.mark.filterwarnings("ignore:this is the number at the stated state")
+@pytest.mark.filterwarnings("ignore:.*this is the number at the stated state")
 def test_the_remedies_work():
     (stated,) = re.findall(r"r0\(S=.*?\)", fastepi.r0(SLOW_VACCINATION).notes[0])
     assert fastepi.simulate(SLOW_VACCINATION, 1, outputs={"R": stated}).R == approx(2.5)

@@ -75,3 +75,14 @@ def test_output_in_a_study(tmp_path):
     assert data.half.values[::2] == approx(direct + 1.412847 / 2, rel=1e-5)
     assert data.air.values[::2] == approx(1.412847, rel=1e-5)
     assert np.isnan(data["all"].values[1::2]).all()
+
+
+@pytest.mark.filterwarnings("ignore::fastepi.FastepiWarning")
+def test_the_disease_free_state_is_the_one_that_a_run_reaches():
+    # An Allee effect: hosts die out from below 100, and otherwise grow to 1,000.
+    model = textbook.model(
+        {}, {"S": 150, "I": 0},
+        "> S: 0.011 * S^2", "S >: S + S^3 / 1e5", "!S > I: 3e-4 * S * I", "I >: 0.1 * I",
+    )  # fmt: skip
+    starts = np.array([20, 99, 101, 150, 400, 5000])
+    assert fastepi.r0(model, set={"S": starts}).values == approx(3 * (starts > 100))

@@ -8,7 +8,7 @@ import fastepi
 from fastepi import Model, Study
 from support import textbook
 
-pytestmark = pytest.mark.filterwarnings("ignore:rates switch with time")
+pytestmark = pytest.mark.filterwarnings("ignore:.*rates switch with time")
 
 # Each is beta * S * I for a few cases.
 INCIDENCES = [
