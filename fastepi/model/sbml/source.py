@@ -9,6 +9,7 @@ from xml.parsers import expat
 
 from ... import limits
 from ...errors import InputError, shorten
+from .drawings import Drawings, is_drawing
 from .names import OURS
 
 _DEEPEST = 400  # libsbml recurses, and crashes on very deep XML
@@ -52,7 +53,7 @@ def parse_sbml(text: str) -> Any:
     """libsbml's document, which owns its model and so must outlive it."""
     libsbml = require_libsbml()
     body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
-    _screen(body)
+    body = _screened(body)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
     for error in map(document.getError, range(document.getNumErrors())):
         harmless = any(error.getErrorId() in codes for codes in _HARMLESS)
@@ -65,8 +66,11 @@ def parse_sbml(text: str) -> Any:
     return document
 
 
-def _screen(text: str) -> None:
+def _screened(text: str) -> str:
+    """`text` without its drawings, once it is known to be safe for libsbml."""
+    raw = text.encode("utf-8", "replace")
     parser = expat.ParserCreate("UTF-8", namespace_separator=" ")
+    drawings = Drawings(raw, parser)
     depth = 0
 
     def refuse(cause: str) -> None:
@@ -75,6 +79,8 @@ def _screen(text: str) -> None:
     def enter(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
         depth += 1
+        if drawings.enter(tag, depth):
+            return
         if depth > _DEEPEST:
             refuse(f"elements are nested more than {_DEEPEST} deep")
         if depth > 1:
@@ -85,12 +91,13 @@ def _screen(text: str) -> None:
         if attributes.get("level") == "1":
             refuse("SBML Level 1 is not supported; convert the file to Level 2 or 3")
         for key, value in attributes.items():
-            if key.endswith(" required") and value.strip() in ("true", "1"):
+            if key.endswith(" required") and value.strip() in ("true", "1") and not is_drawing(key):
                 package = re.search(r"(\w+)/version\d+ required", key)
                 refuse(f"the SBML package {package[1] if package else key!r} is not supported")
 
     def leave(_: str) -> None:
         nonlocal depth
+        drawings.leave(depth)
         depth -= 1
 
     parser.StartElementHandler, parser.EndElementHandler = enter, leave
@@ -98,10 +105,11 @@ def _screen(text: str) -> None:
         "a DOCTYPE is not supported, since it can bring in other files; remove it"
     )
     try:
-        parser.Parse(text.encode("utf-8", "replace"), True)
+        parser.Parse(raw, True)
     except expat.ExpatError as error:
         cause = f"not valid XML: {expat.ErrorString(error.code)}"
         raise InputError(cause, f"line {error.lineno}") from None
+    return drawings.blanked().decode()
 
 
 def place_of(element: Any, name: str | None = None) -> str:
