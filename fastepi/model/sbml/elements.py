@@ -158,14 +158,12 @@ class _NetworkReader:
                 net.formulas[name] = sym(amount) / divisor
                 net.places[amount], net.details[amount] = net.places[name], net.details[name]
                 net.hidden.add(amount)
+                net.amounts_in[amount] = divisor
                 given = element.isSetInitialAmount()
                 value = const(element.getInitialAmount()) if given else value * divisor
                 name = amount
-            elif id_ not in self.assigned and home not in self.ruled:
-                raise InputError(
-                    "a rate rule for a concentration whose compartment an event resizes is not "
-                    "supported"
-                )
+            elif id_ not in self.assigned:
+                net.concentrations_in[name] = divisor
         net.initial[name] = value
         if not (element.getBoundaryCondition() or element.getConstant()):
             net.states.add(name)
@@ -232,9 +230,7 @@ class _NetworkReader:
             raise InputError(unknown("species, parameter or compartment", id_, self.net.initial))
         if id_ in self.assigned and element.getElementName() != "assignmentRule":
             raise InputError(f"{id_!r} already has an assignment rule")
-        if id_ in self.amounts:
-            return self.amounts[id_], self.formula(element) * self.divisor(self.elements[id_])
-        return self.names[id_], self.formula(element)
+        return self.amounts.get(id_, self.names[id_]), self.formula(element)
 
     def rule(self, element: Any) -> None:
         net = self.net
@@ -253,7 +249,7 @@ class _NetworkReader:
 
     def initial_assignment(self, element: Any) -> None:
         name, value = self.assignment(element.getSymbol(), element)
-        self.net.initial[name] = value
+        self.net.initial[name] = value * self.net.amounts_in.get(name, ONE)
 
     def event(self, element: Any) -> None:
         changes, trigger = element.getListOfEventAssignments(), element.getTrigger()
@@ -262,8 +258,6 @@ class _NetworkReader:
         if trigger is None:
             raise InputError("its <trigger> is missing")
         ids = [change.getVariable() for change in changes]
-        if any(id_ in self.amounts and self.elements[id_].getCompartment() in ids for id_ in ids):
-            raise InputError("setting a concentration and its compartment at once is not supported")
         event = SbmlEvent(
             name=element.getId() or "event",
             place=place_of(element),

@@ -12,6 +12,7 @@ from ...expressions.graph import (
     build,
     evaluate,
     replace,
+    substitute,
     sym,
     symbols,
     where,
@@ -46,6 +47,7 @@ def drop_observers(net: Network) -> list[str]:
         [
             *map(sym, [*net.species, *net.states, *net.changes]),
             *net.derivatives.values(),
+            *net.concentrations_in.values(),
             *(x for e in kept for x in (e.trigger, e.delay, *e.assignments.values())),
         ]
     )
@@ -121,6 +123,21 @@ class EventSchedule:
         if self.is_fixed:
             self.firings = sorted(found, key=lambda f: (f.writes.time.value, f.writes.just_after))
         self._assigned: dict[tuple[str, Firing, frozenset[Firing]], Expr] = {}
+        sizes = net.amounts_in | net.concentrations_in
+        self._sizes = dict(zip(sizes, replace(sizes.values(), written), strict=True))
+        self._diluted = {event: self._diluted_by(event) for event in net.events}
+
+    def _diluted_by(self, event: SbmlEvent) -> list[str]:
+        """The concentrations under rate rules whose compartments `event` resizes."""
+        reads = {name: set(symbols(self._sizes[name])) for name in self.net.concentrations_in}
+        diluted = [name for name in reads if not reads[name].isdisjoint(event.assignments)]
+        if any(read.intersection(diluted) for read in reads.values()):
+            raise InputError(
+                "it resizes a compartment whose size depends on a concentration in it, "
+                "which is not supported",
+                event.place,
+            )
+        return diluted
 
     def now(self, name: str) -> Expr:
         """A stepped parameter at time t."""
@@ -177,9 +194,31 @@ class EventSchedule:
                     net.hidden.add(holder)
             if held:
                 readings.append(Jump(f"{event.name}_reading", "", _at(firing, firing.reads), held))
+            values |= self._keeping_amounts(firing, values)
             if values:
                 jumps.append(Jump(event.name, event.about, _at(firing, firing.writes), values))
         return readings + jumps
+
+    def _keeping_amounts(self, firing: Firing, values: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The states that follow from the sizes of compartments when `firing` writes `values`.
+
+        A new concentration fills the old size, and is then diluted with the rest.
+        """
+
+        def size(name: str, new: Mapping[str, Expr]) -> Expr:
+            before = {
+                read: self._latest(read, lambda m: m.precedes(firing.writes), frozenset())
+                for read in symbols(self._sizes[name])
+                if read in self.stepped
+            }
+            return substitute([self._sizes[name]], {**before, **new})[0]
+
+        stepping = [name for name in firing.event.assignments if name in self.stepped]
+        kept = {n: x * size(n, {}) for n, x in values.items() if n in self.net.amounts_in}
+        for name in self._diluted[firing.event]:
+            new = {**values, **kept, **{n: self._value(n, firing, frozenset()) for n in stepping}}
+            kept[name] = values.get(name, sym(name)) * size(name, {}) / size(name, new)
+        return kept
 
     def _goes_stale(self, firing: Firing, read: set[str]) -> bool:
         """Whether the states in `read` may change between a firing's reading and writing."""
@@ -189,7 +228,7 @@ class EventSchedule:
             both(firing.reads.precedes(other.writes), other.writes.precedes(firing.writes))
             is not ZERO
             for other in self.firings
-            if read.intersection(other.event.assignments)
+            if read.intersection([*other.event.assignments, *self._diluted[other.event]])
         )
 
 

@@ -40,6 +40,9 @@ class Network:
     hidden: set[str] = field(default_factory=set)  # states that are only bookkeeping
     details: dict[str, dict[str, Any]] = field(default_factory=dict)  # about, range, mark ...
     places: dict[str, str] = field(default_factory=dict)
+    # The sizes of compartments that vary, by state. An event gives such an amount a concentration.
+    amounts_in: dict[str, Expr] = field(default_factory=dict)
+    concentrations_in: dict[str, Expr] = field(default_factory=dict)  # those under rate rules
 
     def written_out(self, only: Iterable[str] | None = None) -> dict[Expr, Expr]:
         """Formulas in terms of what is not a formula, or is not among `only`."""

@@ -105,6 +105,7 @@ def _add_states(net: Network) -> None:
 
     targets = set(net.targets())
     net.states |= targets.intersection(net.species)  # a species is followed under its own id
+    net.states |= targets.intersection(net.amounts_in)
     sources = {name: reads([value]) for name, value in net.initial.items()}
     chained = []
     for event in net.events:
