@@ -13,6 +13,7 @@ from ..common.schema import normal_name, validate
 from ..compiler.solver import Solver
 from ..errors import InputError
 from ..model.core import ModelCore
+from ..model.strata.dated import check_undated
 from ..model.strata.values import labelled, select_values
 from ..outputs.in_memory import (
     SIMULATION_RTOL,
@@ -68,6 +69,7 @@ def split_members(given: Mapping[str, Any], model: ModelCore) -> tuple[dict[str,
         if len(shape) <= len(dims):
             fixed[name] = value
             continue
+        check_undated(name, value, "members", model.strata.dimensions)
         if dims and shape[1:] != (wanted := model.strata.shape(dims)):
             over = " x ".join(dims)
             raise InputError(

@@ -9,12 +9,17 @@ from ..common.schema import Document, place_of
 from ..common.toml import read_toml
 from ..errors import InputError, located, shorten, unknown, warn
 from ..model.loading import ModelSource
+from ..model.strata.dated import check_undated
 from ..study.spec import ENSEMBLE, NO_MODEL, StudyKeys, StudySpec, given_keys
 from ..study.variants import VARIANTS, StudySource, studies_in
 from .kinds.base import OPTIONAL_KEYS
 from .kinds.catalogue import KINDS, AnyKind
 
 _SETTINGS = ("days", "start")  # the optional keys that are not tables
+
+
+# Besides [set], which the model checks; with what a series of values is taken as there.
+_TABLES_OF_VALUES = {"vary": "members", "design": "members", "scenarios": None}
 
 
 def read_study(
@@ -28,6 +33,8 @@ def read_study(
     with located(file=str(path) if path else None):
         kind = KINDS[_kind_name(document)]()
         _check_optional_keys(kind, document, path)
+        for table, taken_as in _TABLES_OF_VALUES.items():
+            check_undated(table, document.get(table), taken_as)
         study = StudySpec(document, kind.name, model, path, name)
         if kind.needs_model and not study.has_model:
             raise InputError(NO_MODEL, "model")

@@ -14,7 +14,7 @@ from ...common.numbers import is_bare_number, number
 from ...common.schema import place_of
 from ...errors import InputError, located, shorten, unknown
 from .dimensions import Dimension, Strata, read_dimensions
-from .values import label_mismatch, labelled
+from .values import by_label, label_mismatch
 
 Rows = list[list[str]]
 
@@ -26,12 +26,15 @@ def inline_arrays(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     strata = Strata(read_dimensions(document.get("dimensions", {})))
     overs: dict[str, Any] = {}
 
+    def value_of(name: str, given: Any) -> Any:
+        return given if isinstance(given, str) else by_label(name, given, strata)
+
     def entry_of(name: str, entry: Any, *path: str) -> Any:
         if not isinstance(entry, dict):
-            return entry if isinstance(entry, str) else labelled(entry)
+            return value_of(name, entry)
         over = overs.setdefault(name, entry.get("over"))
         if "value" in entry or not isinstance(entry.get("file"), str):
-            return {k: v if isinstance(v, str) else labelled(v) for k, v in entry.items()}
+            return {k: value_of(name, v) for k, v in entry.items()}
         with located(place_of(*path, name)):
             over = [over] if isinstance(over, str) else over
             if not (over and isinstance(over, list) and all(isinstance(d, str) for d in over)):

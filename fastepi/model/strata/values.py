@@ -8,6 +8,7 @@ from typing import Any
 from ...common.schema import formula, plain
 from ...errors import InputError, misspelt, shorten, unknown
 from ...expressions.graph import ZERO, Expr, const
+from .dated import check_undated
 from .dimensions import Dimension, Dims, Strata, scaled_array, split_name
 from .indexing import ExprArray
 from .subscripts import select
@@ -27,6 +28,16 @@ def labelled(value: Any) -> Any:
     if hasattr(value, "to_dict") and hasattr(value, "iloc"):
         return plain(value.to_dict("index") if value.ndim == 2 else value.to_dict())
     return value
+
+
+def by_label(name: str, value: Any, strata: Strata) -> Any:
+    """As `labelled`, for the value of `name`, which may not run over time."""
+    table = labelled(value)
+    fits = isinstance(table, dict) and any(
+        table.keys() <= dimension.positions.keys() for dimension in strata.dimensions.values()
+    )
+    check_undated(name, value, "strata" if fits else None, strata.dimensions)
+    return table
 
 
 def spread(value: Any, dims: Dims, strata: Strata, read: Read) -> list[Expr | None]:
@@ -73,7 +84,8 @@ def assigned(
         require_scalable(array, strata, known)
     dims, elements = ((), [name]) if array or name in known else select_values(name, strata, known)
     changes: dict[str, Expr] = {}
-    for element, cell in zip(elements, spread(labelled(value), dims, strata, read), strict=True):
+    cells = spread(by_label(name, value, strata), dims, strata, read)
+    for element, cell in zip(elements, cells, strict=True):
         if cell is not None:
             first, *later = strata.stages.get(element, (element,))
             changes |= {first: cell, **dict.fromkeys(later, ZERO)}
