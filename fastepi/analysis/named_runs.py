@@ -64,6 +64,7 @@ class NamedRun:
     outputs: dict[str, float]
     data: dict[str, pd.Series]  # by label, on the run's days
     sources: list[DataSeries]  # of `data`, as they were read
+    caveats: list[str]  # on `outputs`
 
     def when(self, days: Any) -> pd.Index:
         if self.start is None:
@@ -79,6 +80,9 @@ class TrajectoryFindings(Findings):
         observed = [series for run in runs.values() for series in run.sources]
         notes = (f"{each.name}: {note}" for each in observed for note in each.notes)
         self.notes = list(dict.fromkeys(notes))
+        for note in dict.fromkeys(note for run in runs.values() for note in run.caveats):
+            names = [name for name, run in runs.items() if note in run.caveats]
+            self.notes.append(note if len(names) == len(runs) else f"{', '.join(names)}: {note}")
         self.methods = [f"The relative tolerance was {rtol:g}.", *credit_lines(observed)]
 
     @property
@@ -224,7 +228,8 @@ class _PlannedRun:
         ]
         curves = pd.DataFrame({label: x for label, x in values if x.ndim})
         outputs = {label: float(x) for label, x in values if not x.ndim}
-        return NamedRun(self.start, curves, outputs, self._data, list(self._sources.values()))
+        sources, caveats = list(self._sources.values()), self.evaluator.caveats(np.empty((1, 0)))
+        return NamedRun(self.start, curves, outputs, self._data, sources, caveats)
 
 
 def _model_of(study: StudySpec, name: str, own: _RunKeys) -> ModelCore:

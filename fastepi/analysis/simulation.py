@@ -11,7 +11,7 @@ from .. import limits
 from ..common.arrays import Array
 from ..common.schema import normal_name, validate
 from ..compiler.solver import Solver
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.core import ModelCore
 from ..model.strata.dated import check_undated
 from ..model.strata.values import labelled, select_values
@@ -19,6 +19,7 @@ from ..outputs.in_memory import (
     SIMULATION_RTOL,
     Wanted,
     as_dataset,
+    output_caveats,
     run_once,
     run_rows,
     wanted_outputs,
@@ -49,11 +50,13 @@ def simulate(
     outputs = wanted_outputs(model, wanted, ["time", "member", "status"] if arrays else ["time"])
     settings = validate(Solver, {"rtol": SIMULATION_RTOL, **solver})
     evaluator = OdeEvaluator(model, outputs, int(days), settings, list(arrays))
+    rows = np.stack(list(arrays.values()), axis=-1) if arrays else np.empty((1, 0))
+    batch = run_rows(evaluator, rows) if arrays else run_once(evaluator, model.name)
+    warn_of_failures(batch.status, np.arange(len(rows)), (evaluator, rows))
+    for note in output_caveats(evaluator, rows, batch.status):
+        warn(note)
     if not arrays:
-        batch = run_once(evaluator, model.name)
         return as_dataset(evaluator.specs, batch, model).isel(member=0)
-    batch = run_rows(evaluator, np.stack(list(arrays.values()), axis=-1))
-    warn_of_failures(batch.status, np.arange(len(batch.status)))
     return as_dataset(evaluator.specs, batch, model, arrays)
 
 

@@ -87,7 +87,7 @@ class Store(Front[StoredEnsemble]):
         "Every variable, lazily. Unlike in `xarray.open_zarr`, a missing chunk is an error."
     )
     failures = Shown["pd.DataFrame"](
-        "A row for each way in which members failed: how many, and the first one's values."
+        "A row for each way in which members failed: how many; the first's cause and values."
     )
 
     def __init__(self, path: StorePath) -> None:

@@ -8,6 +8,7 @@ from ..store.chunks import Survey
 from ..store.header import FORMAT_VERSION
 from ..store.reader import StoreReader
 from ..study.spec import ENSEMBLE
+from .stored import StoredEnsemble
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class Overview:
 
 
 def overview(store: StoreReader, verify: bool) -> Overview:
-    """Damage is listed, not raised. The study is not rebuilt, so nothing in it can fail here."""
+    """Damage is listed, not raised. The study is rebuilt only to explain failures."""
     provenance = store.header.provenance
     study = provenance.record.study
     survey = store.chunks.survey(verify)
-    sound = StoreReader(store.folder, store.header, Survey(survey.records, []))
+    sound = StoredEnsemble(store.folder, store.header, Survey(survey.records, []))
     return Overview(
         store=store.path,
         format_version=FORMAT_VERSION,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ from ..study.spec import StudySpec
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_NAMED_IN_A_NOTE = 12
 
 
 class StoredEnsemble(StoreReader):
@@ -50,10 +53,43 @@ class StoredEnsemble(StoreReader):
         import pandas as pd
 
         rows = [
-            [status, explain(status), count, member, *self.values_of(member).values()]
+            [status, self._causes[status], count, member, *self.values_of(member).values()]
             for status, (count, member) in self.failed().items()
         ]
         return pd.DataFrame(rows, columns=["status", "reason", "count", "member", *self.parameters])
+
+    def failure_notes(self) -> list[str]:
+        """Sentences on the members that failed, and on outputs that are not finite."""
+        notes = []
+        for status, (count, member) in self.failed().items():
+            values = [f"{name} = {value!r}" for name, value in self.values_of(member).items()]
+            if len(values) > _NAMED_IN_A_NOTE:
+                values[_NAMED_IN_A_NOTE:] = ["..."]
+            listed = ", ".join(values)
+            cause = "" if self._causes[status] == explain(status) else f": {self._causes[status]}"
+            notes.append(
+                f"{count:,} of {self.completed:,} members failed (status {status}): "
+                f"{explain(status)}. One is member {member}{', with ' if listed else ''}{listed}"
+                f"{cause}."
+            )
+        records = self.records.values()
+        if affected := sum(record.non_finite_members for record in records):
+            counts = sum((Counter(record.non_finite) for record in records), Counter[str]())
+            listed = ", ".join(f"{name} in {count:,}" for name, count in counts.items())
+            notes.append(f"{affected:,} successful members have a non-finite output: {listed}.")
+        return notes
+
+    @cached_property
+    def _causes(self) -> dict[int, str]:
+        """For each status, why its first member failed."""
+        causes = {}
+        for status, (_, member) in self.failed().items():
+            row = np.array(list(self.values_of(member).values()))
+            try:
+                causes[status] = self.study.evaluator.why_failed(row, member, status)
+            except Exception:  # a store of a later version may hold a study that this one refuses
+                causes[status] = explain(status)
+        return causes
 
 
 class _BlockReader:

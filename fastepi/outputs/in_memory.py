@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Array, Integers
 from ..common.schema import place_of
-from ..compiler.failures import EXPLANATIONS
+from ..compiler.failures import explain
 from ..errors import FastepiError, InputError, located, warn
 from ..model.core import ModelCore
 from .evaluator import Batch, Evaluator
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # Tighter than a study's: a few runs cost nothing, and their numbers get copied.
 SIMULATION_RTOL = 1e-9
+_MOST_SAMPLED = 256  # members, for the notes on their outputs
 
 # Names to follow over time, or a study's outputs. None stands for what the model shows.
 Wanted = Mapping[str, str] | Sequence[str] | None
@@ -68,18 +69,32 @@ def run_rows(evaluator: Evaluator, rows: Array) -> Batch:
 
 def run_once(evaluator: Evaluator, what: str) -> Batch:
     """The one member of an evaluator that varies nothing. `what` names it if it fails."""
-    batch = run_rows(evaluator, np.empty((1, 0)))
-    if batch.status[0]:
-        raise FastepiError(f"{what} could not be integrated: {EXPLANATIONS[batch.status[0]]}")
+    rows = np.empty((1, 0))
+    batch = run_rows(evaluator, rows)
+    if status := int(batch.status[0]):
+        cause = evaluator.why_failed(rows[0], 0, status)
+        raise FastepiError(f"{what} could not be integrated: {cause}")
     return batch
 
 
-def warn_of_failures(status: NDArray[np.uint8], members: Integers) -> None:
+def warn_of_failures(
+    status: NDArray[np.uint8], members: Integers, run: tuple[Evaluator, Array] | None = None
+) -> None:
+    """With the evaluator and the rows of the `run`, the first failure is traced to its cause."""
     if len(failed := np.flatnonzero(status)):
+        member, code = int(members[failed[0]]), int(status[failed[0]])
+        cause = run[0].why_failed(run[1][failed[0]], member, code) if run else explain(code)
         warn(
             f"{len(failed):,} of {len(status):,} members failed and are NaN; "
-            f"in member {members[failed[0]]}, {EXPLANATIONS[status[failed[0]]]}"
+            f"in member {member}, {cause}"
         )
+
+
+def output_caveats(evaluator: Evaluator, rows: Array, status: NDArray[np.uint8]) -> list[str]:
+    """From an even sample of the rows that succeeded."""
+    kept = np.flatnonzero(status == 0)
+    places = np.linspace(0, len(kept) - 1, min(len(kept), _MOST_SAMPLED)).astype(int)
+    return evaluator.caveats(rows[kept[places]]) if len(kept) else []
 
 
 def as_dataset(

@@ -52,7 +52,11 @@ class OdeEvaluator:
         return other
 
     def why_failed(self, row: Array, member: int, status: int) -> str:
-        return explain(status)
+        from .diagnosis.verdict import diagnose
+
+        if self.integrator is None:
+            return explain(status)
+        return diagnose(self.integrator, self.varied, row, status)
 
     def caveats(self, rows: Array) -> list[str]:
         return self._outputs.caveats(rows)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import cached_property
 from os import PathLike, fspath
 from typing import Any, Self
@@ -11,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Array, ceil_div
-from ..compiler.failures import explain
 from ..errors import InputError, unknown
 from ..outputs.spec import OutputSpec
 from .chunks import Chunks, Record, Survey
@@ -20,8 +18,6 @@ from .header import Header, read_header
 from .layout import RECORDS
 
 StorePath = str | PathLike[str]
-
-_NAMED_IN_A_NOTE = 12
 
 
 class StoreReader:
@@ -92,25 +88,6 @@ class StoreReader:
     def solver_error(self, name: str) -> Array:
         """The root-mean-square change of an output, over a sample, at a tighter tolerance."""
         return self.header.provenance.solver_error[name]
-
-    def failure_notes(self) -> list[str]:
-        """Sentences on the members that failed, and on outputs that are not finite."""
-        notes = []
-        for status, (count, member) in self.failed().items():
-            values = [f"{name} = {value!r}" for name, value in self.values_of(member).items()]
-            if len(values) > _NAMED_IN_A_NOTE:
-                values[_NAMED_IN_A_NOTE:] = ["..."]
-            listed = ", ".join(values)
-            notes.append(
-                f"{count:,} of {self.completed:,} members failed (status {status}): "
-                f"{explain(status)}. One is member {member}{', with ' if listed else ''}{listed}."
-            )
-        records = self.records.values()
-        if affected := sum(record.non_finite_members for record in records):
-            counts = sum((Counter(record.non_finite) for record in records), Counter[str]())
-            listed = ", ".join(f"{name} in {count:,}" for name, count in counts.items())
-            notes.append(f"{affected:,} successful members have a non-finite output: {listed}.")
-        return notes
 
     def verified(self) -> Survey:
         """Every file is read, once."""

@@ -17,6 +17,7 @@ from .equations import ControlEquations
 from .mesh import Mesh
 from .pontryagin import Gaps, Hamiltonian
 from .problem import ControlProblem
+from .replay import fault_at_baseline
 from .shooting import Shooter, Shot
 
 Progress = Callable[[str, int, int], None]
@@ -147,7 +148,8 @@ class Optimiser:
                     "the model is too stiff for the explicit steps that optimal control takes"
                 )
             cause = "a rate or the cost is undefined or unbounded under each constant tried"
-            raise InputError(cause, "[control]")
+            fault = fault_at_baseline(self._problem)
+            raise InputError(f"{cause}; at baseline, {fault}" if fault else cause, "[control]")
         best = trials[np.argmin(costs)]
         # The best may be 0 but for rounding, which says nothing of the cost's size.
         sizes = np.abs(np.unique(costs[costs < math.inf])[:2])

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastepi_kernels.adjoint import JUMP
+from fastepi_kernels.status import Status
 
 from ...common.arrays import Array
-from ...compiler.failures import EXPLANATIONS
+from ...compiler.failures import explain
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
@@ -19,7 +20,8 @@ from ...expressions.graph import TIME, Expr, const, evaluate, replace, substitut
 from ...expressions.symbols import Generated
 from ...interventions.model import with_schedules
 from ...model.core import ModelCore
-from ...outputs.in_memory import run_rows
+from ...outputs.diagnosis.verdict import model_fault
+from ...outputs.in_memory import output_caveats, run_rows
 from ...outputs.ode import OdeEvaluator
 from ...outputs.spec import OutputSpec
 from .equations import ControlEquations, lift_numbers
@@ -28,6 +30,7 @@ from .problem import ControlProblem
 
 _SOLVER = Solver(method="auto", rtol=1e-10, atol=1e-25)
 _CELL = [Generated.CELL.named(key) for key in ("start", "length", "middle")]
+_CONTROLLED = Generated.CONTROLLED.named()
 _OPTIMAL, _BASELINE = 0, 1  # the members of the batch
 
 
@@ -37,6 +40,7 @@ class ReplayedRun:
     terms: Array
     cases: float
     coverage: Array
+    failure: str = ""  # why it could not be run
 
 
 class Replay:
@@ -73,30 +77,34 @@ class Replay:
         cells = np.column_stack([mesh.nodes[:-1], mesh.lengths, mesh.middles])
         rows[:-1, :, first_of_cell:] = cells[:, None]
         totals = np.zeros((2, len(equations.integrands)))
-        live = 2  # only the first, once the baseline has failed
+        live, failures = 2, ["", ""]  # only the first lives, once the baseline has failed
         for cell, day in enumerate(mesh.nodes[:-1]):
             for row in rows[cell, :live]:
                 row[:n] = self._after_events(row[:n], day)
             solution = self._integrator.run(rows[cell, :live])
-            status = solution.status[_OPTIMAL]
-            if status:
-                raise FastepiError(f"the run failed after day {day:g}: {EXPLANATIONS[status]}")
-            if solution.status.any():
+            if status := solution.status[_OPTIMAL]:
+                cause = _fault(self._problem, _scheduled(self._problem, mesh, controls), status)
+                raise FastepiError(f"the run failed after day {day:g}: {cause or explain(status)}")
+            if status := solution.status[-1]:
+                cause = _fault(self._problem, self._problem.model, status)
+                failures[_BASELINE] = cause or explain(status)
                 rows[:, _BASELINE, :n] = totals[_BASELINE] = np.nan
                 live = 1
             results = np.array([solution.results[f.value] for f in self._results]).T[:live]
             rows[cell + 1, :live, :n] = results[:, :n]
             totals[:live] += results[:, n:]
-        optimal, baseline = (self._ended(mesh, rows[:, i, :n], totals[i]) for i in range(2))
+        optimal, baseline = (
+            self._ended(mesh, rows[:, i, :n], totals[i], failures[i]) for i in range(2)
+        )
         return optimal, baseline
 
-    def _ended(self, mesh: Mesh, states: Array, totals: Array) -> ReplayedRun:
+    def _ended(self, mesh: Mesh, states: Array, totals: Array, failure: str) -> ReplayedRun:
         equations = self._equations
         ends = evaluate(equations.terminals, dict(zip(equations.states, states[-1], strict=True)))
         states[-1] = self._after_events(states[-1], mesh.nodes[-1])
         running = len(self._problem.terms) - len(ends)
         terms = np.append(totals[:running], ends)
-        return ReplayedRun(states, terms, totals[running], totals[running + 1 :])
+        return ReplayedRun(states, terms, totals[running], totals[running + 1 :], failure)
 
     def _after_events(self, states: Array, day: float) -> Array:
         equations = self._equations
@@ -108,23 +116,45 @@ class Replay:
         )
 
 
+def fault_at_baseline(problem: ControlProblem) -> str | None:
+    """Why the search could get no finite cost there."""
+    faults = (_fault(problem, problem.model, s) for s in (Status.BLOW_UP, Status.UNDEFINED))
+    return next(filter(None, faults), None)
+
+
+def _fault(problem: ControlProblem, model: ModelCore, status: int) -> str | None:
+    costs = model.expand(*(term.expr for term in problem.terms if not term.terminal))
+    return model_fault(model, {_CONTROLLED: 1.0}, problem.days, costs, status)
+
+
 def outputs_under(
     problem: ControlProblem, mesh: Mesh, controls: Array
-) -> dict[str, tuple[OutputSpec, Array]]:
-    """The study's [outputs] at baseline and under the controls, on a first dimension."""
-    evaluator = output_evaluator(problem, mesh, controls)
-    batch = run_rows(evaluator, np.array([[0.0], [1.0]]))
-    return {name: (evaluator.specs[name], values) for name, values in batch.values.items()}
+) -> tuple[dict[str, tuple[OutputSpec, Array]], list[str]]:
+    """The study's [outputs] at baseline and under the controls, on a first dimension; and notes."""
+    evaluator, rows = output_evaluator(problem, mesh, controls), np.array([[0.0], [1.0]])
+    batch = run_rows(evaluator, rows)
+    runs = zip(("at baseline", "under the controls"), rows, batch.status.tolist(), strict=True)
+    notes = [
+        f"the outputs {run} are NaN, since {evaluator.why_failed(row, member, status)}"
+        for member, (run, row, status) in enumerate(runs)
+        if status
+    ]
+    outputs = {name: (evaluator.specs[name], values) for name, values in batch.values.items()}
+    return outputs, notes + output_caveats(evaluator, rows, batch.status)
 
 
 def output_evaluator(problem: ControlProblem, mesh: Mesh, controls: Array) -> OdeEvaluator:
-    schedules, controlled = {}, Generated.CONTROLLED.named()
+    model, study = _scheduled(problem, mesh, controls), problem.study
+    return OdeEvaluator(model, study.outputs, problem.days, study.solver, [_CONTROLLED])
+
+
+def _scheduled(problem: ControlProblem, mesh: Mesh, controls: Array) -> ModelCore:
+    schedules = {}
     for choice, values in zip(problem.choices, controls.T, strict=True):
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))
         steps = _steps(mesh.nodes[changes], values[changes])
-        schedules[choice.name] = where(sym(controlled), steps, choice.usual)
-    model, study = with_schedules(problem.model, schedules, [controlled]), problem.study
-    return OdeEvaluator(model, study.outputs, problem.days, study.solver, [controlled])
+        schedules[choice.name] = where(sym(_CONTROLLED), steps, choice.usual)
+    return with_schedules(problem.model, schedules, [_CONTROLLED])
 
 
 def _steps(days: Array, values: Array) -> Expr:

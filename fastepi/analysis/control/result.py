@@ -43,6 +43,7 @@ class ControlFindings(Findings):
         run: ReplayedRun,
         baseline: ReplayedRun,
         outputs: dict[str, tuple[OutputSpec, Array]],
+        output_notes: list[str],
     ) -> None:
         self.problem, self.optimum, self.output_values = problem, optimum, outputs
         self.run, self.baseline = run, baseline
@@ -58,6 +59,7 @@ class ControlFindings(Findings):
         faults = self._faults()
         self.converged = not faults
         self.notes = [*(f"not converged: {fault}" for fault in faults), *self._cautions()]
+        self.notes += output_notes
 
     def _per_case_averted(self, cost: float) -> float:
         return cost / self.cases_averted if self.cases_averted > 0 else math.nan
@@ -97,7 +99,8 @@ class ControlFindings(Findings):
                 "may be several local optima; the best was refined, and more 'starts' may help"
             )
         if math.isnan(self.baseline_cost):
-            notes.append("the baseline could not be run, so nothing is compared with it")
+            cause = self.baseline.failure and f": {self.baseline.failure}"
+            notes.append(f"the baseline could not be run, so nothing is compared with it{cause}")
         return notes
 
     @property

@@ -31,5 +31,5 @@ def solve_control(
     optimum = Optimiser(problem, equations, progress).solve()
     mesh = optimum.mesh
     run, baseline = Replay(problem, equations).run(mesh, optimum.controls)
-    outputs = outputs_under(problem, mesh, optimum.controls) if study.outputs else {}
-    return ControlFindings(problem, optimum, run, baseline, outputs)
+    outputs, notes = outputs_under(problem, mesh, optimum.controls) if study.outputs else ({}, [])
+    return ControlFindings(problem, optimum, run, baseline, outputs, notes)
