@@ -1,5 +1,6 @@
 """Assembling the kernels' description of a problem from a model and its reducers."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from ..expressions.graph import (
     substitute,
     sym,
     symbols,
+    total,
     walk,
     where,
 )
@@ -23,12 +25,16 @@ from ..expressions.hoisting import partition
 from ..expressions.symbols import Generated, key_of, kind_of
 from ..model.core import ModelCore
 from ..model.events import jump
+from .crossings import find_crossings
 from .lowering import lower
-from .magnitude import cancelling, opposed_terms
+from .magnitude import cancelling, opposed_terms, rounding_within
 from .matrices import Matrices
+from .powers import guard_powers, needs_positive_base
 from .rearrange import rearrange
 from .reducers import Reducers, initial_input
-from .timing import MIDDLE, analyse_timing
+from .saturation import keep_tails
+from .switches import MIDDLE, SEARCH_PLACES, reaches
+from .timing import analyse_timing
 
 # The generated symbols that change within a segment. Each is read from the group of its name.
 _CHANGING = (Generated.MARK, Generated.FOLD, Generated.DAILY, Generated.DATUM, Generated.V)
@@ -43,29 +49,56 @@ class Assembly:
 
 
 def assemble(
-    model: ModelCore, reducers: Reducers, varied: Collection[str], implicit: bool
+    model: ModelCore,
+    reducers: Reducers,
+    varied: Collection[str],
+    implicit: bool,
+    deep_noise: bool = False,
 ) -> Assembly:
-    """`varied` names the input symbols that differ between members."""
+    """`varied` names the input symbols that differ between members.
+
+    With `deep_noise`, error control allows for the rounding of every sum within a rate.
+    """
     states, events = list(model.states), model.expanded_events
-    integrands = list(dict.fromkeys([*reducers.totals, *reducers.dailies]))
-    timing = analyse_timing([*model.derivatives.values(), *integrands, *reducers.peaks], states)
-    components = len(states) + len(integrands)
-    rates, peaks = timing.frozen[:components], timing.frozen[components:]
+    integrands = reducers.integrands
+    integrated = [*model.derivatives.values(), *integrands]
+    timing = analyse_timing([*integrated, *reducers.peaks], states, reducers.peaks)
+    components = len(integrated)
+    written, written_peaks = timing.frozen[:components], timing.frozen[components:]
+    crossings = find_crossings(written, written_peaks, states)
+    initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
+    signed = {name: model.structure.states[name].signed for name in states}
+    changing = [*states, "t"]
+    scale = total(build("abs", value) for value in initial)
+
+    def robust(exprs: Sequence[Expr]) -> list[Expr]:
+        return keep_tails(guard_powers(exprs, signed, scale), changing)
+
+    rates, peaks = robust(written), robust(written_peaks)
     along = {state: Generated.V.symbol(i) for i, state in enumerate(states)}
-    slopes = directional(peaks, {**along, "t": ONE})
-    opposed = opposed_terms(dict(zip(states, rates, strict=False)))
+
+    def with_slopes(exprs: list[Expr]) -> list[Expr]:
+        slopes = directional(exprs, {**along, "t": ONE})
+        return [part for pair in zip(exprs, slopes, strict=True) for part in pair]
+
+    if deep_noise:
+        opposed = rounding_within(dict(zip(states, rates, strict=False)))
+    else:  # with no guards, which would hide that a power of a state vanishes with it
+        opposed = opposed_terms(dict(zip(states, keep_tails(written, changing), strict=False)))
+    marks = robust([x for x, _ in reducers.marks])
     dynamic = {
         "rates": rates,
-        "magnitudes": [cancelling(x, states) for x in rates[len(states) :]],
-        "opposed": list(opposed.values()),
-        "branches": timing.branches,
-        "jump": jump(states, events) if events else [],
+        "magnitudes": robust([cancelling(x, states) for x in written[len(states) :]]),
+        "opposed": guard_powers(list(opposed.values()), signed, scale),
+        "branches": robust(crossings.branches),
+        "guards": with_slopes(robust(crossings.guards)),
+        "jump": robust(jump(states, events)) if events else [],
         "marks": [
             x if time is None else where(build("eq", TIME, time), x, Generated.MARK.symbol(i))
-            for i, (x, time) in enumerate(reducers.marks)
+            for i, (x, (_, time)) in enumerate(zip(marks, reducers.marks, strict=True))
         ],
-        "grid": [update for _, update in reducers.folds] + reducers.stored,
-        "peaks": [part for pair in zip(peaks, slopes, strict=True) for part in pair],
+        "grid": robust([update for _, update in reducers.folds] + reducers.stored),
+        "peaks": with_slopes(peaks),
     }
     pattern = None
     if implicit:
@@ -81,19 +114,24 @@ def assemble(
             pattern, dynamic["jacobian"] = tuple(entries), list(entries.values())
         else:
             dynamic["jacobian"] = directional(rates, along)
+        if any(map(needs_positive_base, walk(rates))):
+            # The slope of (K / I)^n at I = 0 is inf / inf. Error control covers for a wrong one.
+            dynamic["jacobian"] = [
+                where(build("abs", x) < math.inf, x, 0) for x in dynamic["jacobian"]
+            ]
 
     tapes, constants, matrices = _lower_dynamic(dynamic, states, varied)
     event_times = [time for event in events for time in event.times]
     mark_times = [time for _, time in reducers.marks if time is not None]
-    initial = substitute(model.initial.values(), {s: initial_input(s) for s in states})
     static = {
         "initial": initial + [start for start, _ in reducers.folds],
         "stops": list(dict.fromkeys([*timing.stops, *event_times, *mark_times])),
+        "reaches": reaches(timing.searched),
         "constants": constants,
     }
     names = symbols(*(expr for exprs in static.values() for expr in exprs))
-    inputs = [name for name in names if name != MIDDLE.value]
-    places = {sym(name): ("p", i) for i, name in enumerate(inputs)} | {MIDDLE: ("mid", 0)}
+    inputs = [name for name in names if sym(name) not in SEARCH_PLACES]
+    places = {sym(name): ("p", i) for i, name in enumerate(inputs)} | SEARCH_PLACES
     tapes |= {name: lower(exprs, places.get) for name, exprs in static.items()}
     system = OdeSystem(
         inputs=len(inputs) + 1,  # the last takes varied values that nothing reads
@@ -102,12 +140,13 @@ def assemble(
         totals=tuple(len(states) + integrands.index(x) for x in reducers.totals),
         dailies=tuple(len(states) + integrands.index(x) for x in reducers.dailies),
         noisy=tuple(map(states.index, opposed)),
+        edges=crossings.edges,
         folds=len(reducers.folds),
         pattern=pattern,
         **tapes,
     )
     # Error control follows a curve in the rates, but not one that only a peak holds.
-    unwatched = timing.curves.difference(walk([*model.derivatives.values(), *integrands]))
+    unwatched = timing.curves.difference(walk(integrated))
     return Assembly(system, inputs, matrices.weights(), timing.may_hide_pulses or bool(unwatched))
 
 

@@ -13,6 +13,7 @@ from fastepi_kernels.abi import SPARSE_LIMIT, Frame, SolverSetting
 from fastepi_kernels.status import Status
 
 from ..common.arrays import Array
+from ..expressions.symbols import Generated
 from ..model.core import ModelCore
 from .assembly import assemble
 from .cache import load_kernel
@@ -30,7 +31,8 @@ _DENSE_DISCOUNT = 3  # an instruction of a dense step counts this many times les
 # Where a step could jump over a pulse, it is at most a day, but a long run takes no more than
 # this many for that reason.
 _CAUTIOUS_STEP, _MOST_CAUTIOUS_STEPS = 1.0, 20_000
-_RETRIED = (Status.STIFF, Status.OUT_OF_STEPS, Status.STALLED)
+_STUCK = (Status.OUT_OF_STEPS, Status.STALLED)
+_SINGULAR = (Status.UNDEFINED, Status.STALLED, Status.BLOW_UP)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class _Written(NamedTuple):
     series: Array  # `Reducers.series_names` x members x grid points
     status: Array
     steps: Array
+
+    def put(self, members: NDArray[np.intp], other: "_Written") -> None:
+        self.scalars[:, members], self.series[:, members] = other.scalars, other.series
+        self.status[members], self.steps[members] = other.status, other.steps
 
 
 class Integrator:
@@ -72,21 +78,22 @@ class Integrator:
         if solver.method == "auto":
             self.method = "dop853" if self.rtol < _HIGH_ORDER_BELOW else "tsit5"
         self.varied = [model.input_symbol(name) for name in varied]
-        self._prepared: dict[str, PreparedMethod] = {}
+        self._prepared: dict[tuple[str, bool], PreparedMethod] = {}
+        self._gated: Integrator | None = None
 
     def tightened(self, factor: float) -> "Integrator":
         """The same kernels at tolerances smaller by `factor`, so nothing more is compiled."""
         other = copy.copy(self)
         other.rtol = max(self.rtol / factor, TIGHTEST_RTOL)
-        other.solver, other._prepared = self.solver.tightened(factor), {}
+        other.solver, other._prepared, other._gated = self.solver.tightened(factor), {}, None
         return other
 
-    def prepare(self, method: str | None = None) -> "PreparedMethod":
+    def prepare(self, method: str | None = None, deep_noise: bool = False) -> "PreparedMethod":
         """Compile, or load from the cache."""
-        method = method or self.method
-        if method not in self._prepared:
-            self._prepared[method] = PreparedMethod(self, method)
-        return self._prepared[method]
+        key = method or self.method, deep_noise
+        if key not in self._prepared:
+            self._prepared[key] = PreparedMethod(self, *key)
+        return self._prepared[key]
 
     def run(self, rows: ArrayLike, data: ArrayLike | None = None) -> Solution:
         """`rows` is members x varied; `data` is rows x grid points, for `Reducers.datum`."""
@@ -94,33 +101,67 @@ class Integrator:
         if rows.ndim != 2 or rows.shape[1] != len(self.varied):
             raise ValueError(f"expected members x {len(self.varied)} values, got {rows.shape}")
         table = np.empty((0, self.points)) if data is None else np.ascontiguousarray(data, float)
-        scalars, series, status, steps = self.prepare().run(rows, table)
+        scalars, series, status, steps = written = self._integrate(rows, table)
         if status.any():
-            again = np.flatnonzero(np.isin(status, _RETRIED))
-            if again.size and self.solver.method == "auto":
-                retried = self.prepare("rosenbrock").run(rows[again], table)
-                scalars[:, again], series[:, again] = retried.scalars, retried.series
-                status[again], steps[again] = retried.status, retried.steps
+            suspects = np.flatnonzero(np.isin(status, _SINGULAR))
+            if suspects.size and self.reducers.integrands:
+                self._drop_singular_integrals(written, suspects, rows, table)
             failed = status != Status.OK
             scalars[:, failed] = series[:, failed] = np.nan
         results = dict(zip(self.reducers.scalar_names(), scalars, strict=True))
         results |= zip(self.reducers.series_names(), series, strict=True)
         return Solution(status.astype(np.uint8), steps, results)
 
+    def _integrate(self, rows: Array, data: Array) -> _Written:
+        written = self.prepare().run(rows, data)
+        if written.status.any():
+            method = "rosenbrock" if self.solver.method == "auto" else self.method
+            for causes, deep_noise in (((Status.STIFF,), False), (_STUCK, True)):
+                again = np.flatnonzero(np.isin(written.status, causes))
+                if again.size:
+                    written.put(again, self.prepare(method, deep_noise).run(rows[again], data))
+        return written
+
+    def _drop_singular_integrals(
+        self, written: _Written, suspects: NDArray[np.intp], rows: Array, data: Array
+    ) -> None:
+        """Where only an integral has failed, make it NaN and save the member's other outputs."""
+        integrands = self.reducers.integrands
+        if self._gated is None:
+            gates = [Generated.TOTAL.symbol("kept", i) for i in range(len(integrands))]
+            gated = self._gated = copy.copy(self)
+            gated.reducers, gated._prepared = self.reducers.gated(gates), {}
+            gated.varied = [*self.varied, *(gate.value for gate in gates)]
+        integrate = self._gated._integrate
+
+        def run_with(kept: Array) -> _Written:
+            columns = np.broadcast_to(kept, (len(suspects), len(integrands)))
+            return integrate(np.hstack([rows[suspects], columns]), data)
+
+        written.status[suspects] = run_with(np.zeros(len(integrands))).status
+        suspects = suspects[written.status[suspects] == Status.OK]
+        if suspects.size:
+            alone = [run_with(one).status == Status.OK for one in np.eye(len(integrands))]
+            saved = run_with(np.array(alone, float).T)
+            for row, x in enumerate(self.reducers.totals, len(self.reducers.marks)):
+                saved.scalars[row, ~alone[integrands.index(x)]] = np.nan
+            written.put(suspects, saved)
+
 
 class PreparedMethod:
     """One method's kernel, with the arguments that do not change between runs."""
 
-    def __init__(self, owner: Integrator, method: str) -> None:
+    def __init__(self, owner: Integrator, method: str, deep_noise: bool) -> None:
         from fastepi_kernels.ode.integrator import METHODS, emit_integrator
 
         model, solver = owner.model, owner.solver
-        assembly = assemble(model, owner.reducers, owner.varied, method == "rosenbrock")
+        assembly = assemble(model, owner.reducers, owner.varied, method == "rosenbrock", deep_noise)
         self.system, self._points = assembly.system, owner.points
         stage_values = self.system.components * len(METHODS[method].a)
         self.kernel = load_kernel(emit_integrator, self.system, method, live_values=stage_values)
         self._data_rows = max(self.system.grid.reads("datum"), default=-1) + 1
-        values = {model.input_symbol(name): value for name, value in model.inputs.items()}
+        values = dict.fromkeys(owner.varied, 0.0)
+        values |= {model.input_symbol(name): value for name, value in model.inputs.items()}
         values |= {RTOL.value: owner.rtol, ATOL.value: solver.atol}
         places = {name: i for i, name in enumerate(assembly.inputs)}
         settings = np.empty(len(SolverSetting))

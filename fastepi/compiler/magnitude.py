@@ -2,7 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from ..expressions.graph import ZERO, Expr, build, depending_on, sym, walk, where
+from ..expressions.derivatives import chain_rule, derivative
+from ..expressions.graph import ZERO, Expr, build, depending_on, sym, total, walk, where
+
+# Noise is followed down this many flows, in a model of up to this many states.
+_FOLLOWED_FLOWS, _MOST_FOLLOWED_STATES = 3, 64
 
 
 def magnitude(x: Expr, states: Iterable[str]) -> Expr:
@@ -92,3 +96,27 @@ def _has_factor(term: Expr, factor: Expr) -> bool:
             elif f.op in ("div", "neg", "pow"):
                 pending.append(f.args[0])
     return False
+
+
+def rounding_within(rates: Mapping[str, Expr]) -> dict[str, Expr]:
+    """As `opposed_terms`, but for every sum within a rate, and for the states that it feeds."""
+    order, moving = walk(rates.values()), depending_on(rates.values(), [*rates, "t"])
+
+    def carried(sizes: dict[Expr, Expr]) -> dict[str, Expr]:
+        for f in filter(moving.__contains__, order):
+            parts = [build("abs", arg) for arg in f.args] if f.op in ("add", "sub") else []
+            for i, arg in enumerate(f.args):
+                if arg in sizes:
+                    only = [sizes[arg] if j == i else ZERO for j in range(len(f.args))]
+                    parts.append(build("abs", chain_rule(f, only)))
+            if (size := total(parts)) is not ZERO:
+                sizes[f] = size
+        return {state: sizes[rate] for state, rate in rates.items() if rate in sizes}
+
+    terms = carried({})
+    if len(rates) <= _MOST_FOLLOWED_STATES:
+        # A state gathers noise for a unit of time, or for as long as it holds anything.
+        turnover = {s: 1 + build("abs", derivative(rate, s)) for s, rate in rates.items()}
+        for _ in range(_FOLLOWED_FLOWS):
+            terms = carried({sym(s): size / turnover[s] for s, size in terms.items()})
+    return terms

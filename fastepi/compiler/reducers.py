@@ -1,5 +1,7 @@
 """What to keep of a trajectory. Each request returns a symbol that names its result."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -46,6 +48,22 @@ class Reducers:
 
     def __bool__(self) -> bool:
         return bool(self.marks or self.totals or self.peaks or self.stored or self.folds)
+
+    @property
+    def integrands(self) -> list[Expr]:
+        return list(dict.fromkeys([*self.totals, *self.dailies]))
+
+    def gated(self, gates: Sequence[Expr]) -> "Reducers":
+        """With an input for each integrand. At 0 it is left out, and its daily values are NaN."""
+        gate = dict(zip(self.integrands, gates, strict=True))
+        dailies = {self.daily(x): where(gate[x], self.daily(x), math.nan) for x in self.dailies}
+        return dataclasses.replace(
+            self,
+            totals=[where(gate[x], x, 0) for x in self.totals],
+            dailies=[where(gate[x], x, 0) for x in self.dailies],
+            stored=replace(self.stored, dailies, simplify=False),
+            folds=[(start, replace([x], dailies, simplify=False)[0]) for start, x in self.folds],
+        )
 
     def scalar_names(self) -> list[str]:
         """The results that are one number a member, in the order that a kernel writes them."""

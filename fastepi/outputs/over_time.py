@@ -1,13 +1,14 @@
 """The output functions that reduce a run over time."""
 
-from ..compiler.reducers import Reducers, uses_daily
+from ..compiler.reducers import uses_daily
 from ..errors import InputError
-from ..expressions.graph import TIME, ZERO, Expr, build, const, where
+from ..expressions.graph import TIME, ZERO, Expr, build, const, walk, where
 from .calls import Arguments, Resolver
 from .waves import count_waves
 
 DEFAULT_PROMINENCE = 0.01
 _UNDEFINED = float("nan")
+_ROUNDING = 1e-12
 
 
 def series(run: Resolver, arguments: Arguments) -> Expr:
@@ -38,13 +39,13 @@ def at(run: Resolver, arguments: Arguments) -> Expr:
 
 
 def peak(run: Resolver, arguments: Arguments) -> Expr:
-    value, time = _highest(run.reducers, run.followed(arguments["x"]))
+    value, time = _highest(run, run.followed(arguments["x"]))
     found = build("eq", time, time)  # false if x was never a number
     return where(found, value, _UNDEFINED)
 
 
 def peak_time(run: Resolver, arguments: Arguments) -> Expr:
-    return _highest(run.reducers, run.followed(arguments["x"]))[1]
+    return _highest(run, run.followed(arguments["x"]))[1]
 
 
 def total(run: Resolver, arguments: Arguments) -> Expr:
@@ -100,14 +101,20 @@ def _window(run: Resolver, arguments: Arguments) -> tuple[Expr, Expr, Expr] | No
     return first, last, (first >= 0) & (first <= last) & (last <= float(run.context.days or 0))
 
 
-def _highest(reducers: Reducers, x: Expr) -> tuple[Expr, Expr]:
+def _highest(run: Resolver, x: Expr) -> tuple[Expr, Expr]:
     """The largest value of x, and the time at which it is first reached."""
     if not uses_daily(x):
-        return reducers.peak(x)
+        value, time = run.reducers.peak(x)
+        if not any(f.op == "floor" for f in walk([x])):
+            return value, time
+        # A stair that starts as the run ends belongs to no step.
+        last = run.reducers.final(x)
+        higher = last - value > _ROUNDING * build("abs", value)
+        return where(higher, last, value), where(higher, float(run.context.days or 0), time)
 
     def update(best: Expr, day: Expr) -> list[Expr]:
         higher = (x > best) & (TIME > 0)
         return [where(higher, x, best), where(higher, TIME, day)]
 
-    value, time = reducers.fold([-float("inf"), _UNDEFINED], update)
+    value, time = run.reducers.fold([-float("inf"), _UNDEFINED], update)
     return value, time

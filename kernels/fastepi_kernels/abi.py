@@ -32,10 +32,11 @@ class Tape:
 class OdeSystem:
     """An initial-value problem, and what to keep of its solution.
 
-    Time is cut into segments at `stops`. Tapes read these groups: `p` inputs, `mid` the middle of
-    the segment, `c` constants of the segment, `t` time, `y` states, `v` a direction in state
-    space, `mark` and `fold` their own earlier values, `daily` integrals over the past grid
-    interval, and `datum` rows of data at this grid point.
+    Time is cut into segments at `stops`, and at the switches that `reaches` leads to. Tapes read
+    these groups: `p` inputs, `mid` a time inside the segment, `c` constants of the segment, `t`
+    time, `span` a length of time, `y` states, `v` a direction in state space, `mark` and `fold`
+    their own earlier values, `daily` integrals over the past grid interval, and `datum` rows of
+    data at this grid point.
 
     The components are the states followed by integrals, which no rate reads. A mark is a value
     taken at a stop. A fold is a running reduction over the grid, such as a sum or a wave count.
@@ -47,14 +48,17 @@ class OdeSystem:
     totals: tuple[int, ...]  # components summed over the run
     dailies: tuple[int, ...]  # components summed over each grid interval
     noisy: tuple[int, ...]  # states that may hold nothing but the rounding of their rates
+    edges: tuple[int, ...]  # for each branch, how many edges of a window its change may pass
     folds: int
     initial: Tape  # p -> states, folds
     stops: Tape  # p -> times
+    reaches: Tape  # p, mid, t, span -> how long each switch stays as at mid; negative if it has not
     constants: Tape  # p, mid -> c
     rates: Tape  # c, t, y -> derivative of each component
     magnitudes: Tape  # c, t, y -> size of the terms that cancel in each integrand, or 0
     opposed: Tape  # c, t, y -> size of the terms that cancel in each noisy state's rate
     branches: Tape  # c, t, y -> which side of each corner or jump in the rates is in force
+    guards: Tape  # c, t, y, v -> a value that is 0 at each of those, and its slope along v
     jump: Tape  # c, t, y -> states after a stop; empty if they never jump
     marks: Tape  # c, t, y, mark -> marks, updated at every stop
     grid: Tape  # c, t, y, daily, datum, fold -> folds, series

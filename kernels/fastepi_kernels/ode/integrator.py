@@ -23,6 +23,7 @@ from .rosenbrock import RosenbrockStep
 from .step import Step
 from .step_size import StepSizeControl
 from .stiffness import StiffnessDetector
+from .switches import next_switch
 from .tableaux import DOP853, RODAS5P, TSIT5, ExplicitPair, RosenbrockMethod
 
 METHODS: dict[str, ExplicitPair | RosenbrockMethod] = {
@@ -32,6 +33,8 @@ METHODS: dict[str, ExplicitPair | RosenbrockMethod] = {
 }
 _SHORTEST_STEP, _SHORTEST_FIRST_STEP = 1e-15, 1e-30  # the former as a share of the time so far
 _STRETCH = 1.01  # a step may grow by this factor to land on a stop
+# Where switches are taken in a segment. A wave can touch its level at the very middle.
+_OFF_CENTRE = 0.381966
 _MOST_UNROLLED_SERIES = 5
 _BLOWN_UP = 1e6  # times the largest initial state, in a member that can go no further
 # A state counts as negative below -(100 atol + max(rtol / 100, 1e-11) largest initial state).
@@ -235,8 +238,12 @@ class _LaneIntegrator:
         stop = self.end
         for time in tapes.evaluate(self.system.stops, {"p": inputs}):
             stop = (time > t).select(time.at_most(stop), stop)
+        middle = (t + stop) * 0.5
+        if self.system.reaches.outputs:
+            stop = next_switch(tapes, self.system.reaches, {"p": inputs}, lanes, t, stop, self.end)
+            middle = (stop - t).fma(_OFF_CENTRE, t)
         self.stop.set_where(lanes, stop)
-        self.middle.set_where(lanes, (t + stop) * 0.5)
+        self.middle.set_where(lanes, middle)
         groups = {"p": inputs, "mid": lambda _: self.middle.get()}
         for slot, value in enumerate(tapes.evaluate(self.system.constants, groups)):
             self.rhs.constants[slot] = value

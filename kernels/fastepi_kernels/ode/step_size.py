@@ -38,6 +38,7 @@ _FLOOR_IN_TINY_STEP = 1e-7  # of the largest initial state
 _LEAST_ERROR_IN_TINY_STEP = 1e-14  # of that state; raises the floor where rtol is very small
 _ROUNDING = 2.0**-47  # of a rate's terms, as an error estimate magnifies it
 _UNDERESTIMATE_AT_A_CORNER = 100.0
+_SHORTEST_WINDOW = 2.0**-20  # of the longest step across a corner
 _REJECTING_ERROR = 1e4  # a squared error that about halves the step
 
 # The controller, which works on log2(err^2). These follow DOPRI5:
@@ -102,14 +103,19 @@ class StepSizeControl:
             weights[i] = rough_reciprocal(self._size(step, i) + floor)
         self._weigh_noisy_states(weights, step, t, h, floor)
         self._weigh_integrals(weights, step, t, h, totals)
-        crosses = self._crosses_corner(step, t, h)
+        crosses, edges = self._crossings(step, t, h)
         # Error estimates assume smooth rates, and fall short across a corner.
         penalty = (crosses & ~tiny_step).select(_UNDERESTIMATE_AT_A_CORNER**2, 1.0)
         error = step.error(weights) * (self._norm_factor * penalty)
         if not system.branches.outputs:
             return error
         # A long step could pass over a whole window of other rates with no stage inside it.
-        return error + (crosses & (h > self._corner_step)).select(_REJECTING_ERROR, 0.0)
+        too_long = crosses & (h > self._corner_step)
+        hides_window = self._may_cross_and_return(step, t, h)
+        if sum(system.edges) > 1:
+            hides_window = hides_window | (edges > 1.0)
+        divisible = ~tiny_step & (h > self._corner_step * _SHORTEST_WINDOW)
+        return error + (too_long | (hides_window & divisible)).select(_REJECTING_ERROR, 0.0)
 
     def _size(self, step: Step, i: Index) -> Lanes:
         return abs(step.y[i]).at_least(abs(self._rhs.y[i]))
@@ -153,15 +159,31 @@ class StepSizeControl:
                 size = size + abs(totals[system.totals.index(i)])
             weights[i] = rough_reciprocal(size + self.negligible())
 
-    def _crosses_corner(self, step: Step, t: Lanes, h: Lanes) -> Mask:
-        """The lanes whose step ends on another branch of the rates than it starts on."""
+    def _crossings(self, step: Step, t: Lanes, h: Lanes) -> tuple[Mask, Lanes]:
+        """The lanes whose step ends on another branch than it starts on, and the edges passed."""
         rhs = self._rhs
         before = rhs.evaluate(rhs.system.branches, t, rhs.y)
         after = rhs.evaluate(rhs.system.branches, t + h, step.y)
-        crosses = rhs.e.unit.mask(False)
-        for old, new in zip(before, after, strict=True):
+        crosses, edges = rhs.e.unit.mask(False), rhs.e.unit.lanes(0.0)
+        for old, new, count in zip(before, after, rhs.system.edges, strict=True):
             crosses = crosses | ~old.equals(new)
-        return crosses
+            if count:
+                edges = edges + ((old < new) | (old > new)).select(float(count), 0.0)
+        return crosses, edges
+
+    def _may_cross_and_return(self, step: Step, t: Lanes, h: Lanes) -> Mask:
+        """The lanes in which a guard turns within the step, and its tangents meet beyond 0."""
+        rhs, tape = self._rhs, self._rhs.system.guards
+        start = rhs.evaluate(tape, t, rhs.y, v=lambda i: step.end_slopes(i)[0])
+        end = rhs.evaluate(tape, t + h, step.y, v=lambda i: step.end_slopes(i)[1])
+        found = rhs.e.unit.mask(False)
+        for i in range(0, len(start), 2):
+            (first, slope_in), (last, slope_out) = start[i : i + 2], end[i : i + 2]
+            # -first / slope_in and last / slope_out are the times that the tangents take to 0.
+            product = slope_in * slope_out
+            turns = (first * slope_in < 0.0) & (last * slope_out > 0.0) & (product < 0.0)
+            found = found | (turns & (last * slope_in - first * slope_out > h * product))
+        return found
 
     def adapt(self, squared_error: Lanes, h: Lanes, accepted: Mask, cut_short: Mask) -> None:
         """Choose the step after one of length `h`, which a stop may have `cut_short`.
