@@ -8,10 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..common.schema import Bounds, Number, Schema, place_of, validate
-from ..errors import InputError, located, unknown
+from ..errors import InputError, located
 from ..expressions.graph import Expr, evaluate, symbols
 from ..expressions.parser import parse
+from .readings import Reading, read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 AGREES, DIFFERS, NOT_COMPARED, UNDEFINED = "agrees", "differs", "not compared", "undefined"
 _BRACES = re.compile(r"\{([^{}]*)\}")
+_TRIALS = 4096  # of a formula, within the intervals of its values
 
 
 class _ClaimKeys(Schema):
@@ -31,6 +35,12 @@ class _ClaimKeys(Schema):
     above: Number | None = None
     below: Number | None = None
     note: str = ""
+    extended: bool | str | None = None
+
+
+class _UsualKeys(Schema):
+    within: Any = None
+    extended: bool | str = False
 
 
 @dataclass(frozen=True)
@@ -63,13 +73,23 @@ class Claim:
     strict: bool
     formula: Expr
     paths: dict[str, str]  # by the symbol that stands for each
+    extended: bool | str  # what the study adds to the paper's model
 
-    def measure(self, result: Any) -> float:
-        with located(place_of("published", self.name, "of")):
-            values = {symbol: _follow(result, path) for symbol, path in self.paths.items()}
-        if any(map(math.isnan, values.values())):
-            return math.nan
-        return float(evaluate([self.formula], values)[0])
+    def compare(self, result: Any, verdict: str | None = None) -> Comparison:
+        """`result` is in its JSON form; `verdict` stands in for a real one."""
+        readings, value, reason = {}, math.nan, ""
+        if result is not None:
+            with located(place_of("published", self.name, "of")):
+                readings = {symbol: read(result, path) for symbol, path in self.paths.items()}
+            values = {symbol: reading.value for symbol, reading in readings.items()}
+            if not any(map(math.isnan, values.values())):
+                value = float(evaluate([self.formula], values)[0])
+        if not verdict:
+            verdict = self.verdict(value)
+            if verdict in (AGREES, DIFFERS) and (reason := self._objection(readings, value)):
+                verdict = NOT_COMPARED
+        note = "; ".join(filter(None, [reason, self.note]))
+        return Comparison(self.name, self.published, value, self.test, verdict, note)
 
     def verdict(self, value: float) -> str:
         if not math.isfinite(value):
@@ -79,12 +99,41 @@ class Claim:
         on_edge = value in (self.low, self.high) and not self.strict
         return AGREES if self.low < value < self.high or on_edge else DIFFERS
 
+    def _objection(self, readings: Mapping[str, Reading], value: float) -> str:
+        """Why the test would say nothing about the paper, if so."""
+        if self.extended:
+            return "from an extended model" + (
+                "" if self.extended is True else f": {self.extended}"
+            )
+        if loose := dict.fromkeys(reading.loose for reading in readings.values() if reading.loose):
+            return f"on a bound or in a flat direction: {', '.join(loose)}"
+        if not any(reading.interval for reading in readings.values()):
+            return ""
+        if self.verdict(value) == AGREES and len(readings) == 1 and not self.strict:
+            return ""  # it is as near as was asked, which claims no difference
+        low, high = self._extremes(readings)
+        if self.verdict(low) != self.verdict(high) or low <= self.low <= self.high <= high:
+            return f"within sampling error: {low:.3g} to {high:.3g}"
+        return ""
+
+    def _extremes(self, readings: Mapping[str, Reading]) -> tuple[float, float]:
+        """Of the formula, as each value ranges over its interval. Half the trials are at ends."""
+        rng, trials = np.random.default_rng(0), {}
+        for symbol, reading in readings.items():
+            low, high = reading.interval or (reading.value, reading.value)
+            shares = rng.uniform(-0.5, 1.5, _TRIALS).clip(0, 1)
+            trials[symbol] = np.append(low * (1 - shares) + high * shares, reading.value)
+        values = np.ma.masked_invalid(np.asarray(evaluate([self.formula], trials)[0], float))
+        return float(values.min()), float(values.max())
+
 
 def read_claims(study: StudySpec) -> list[Claim]:
     table = study.table("published")
-    usual = table.pop("within", None)
+    # A claim may itself be named "extended".
+    shared = [key for key in _UsualKeys.model_fields if not isinstance(table.get(key, {}), dict)]
     claims = []
     with study.located():
+        usual = validate(_UsualKeys, {key: table.pop(key) for key in shared}, "published")
         for name, given in table.items():
             entry = validate(_ClaimKeys, given, "published", name)
             with located(place_of("published", name)):
@@ -93,16 +142,9 @@ def read_claims(study: StudySpec) -> list[Claim]:
 
 
 def compared(study: StudySpec, result: Any, verdict: str | None = None) -> list[Comparison]:
-    """A row for each claim. `result` is in its JSON form; `verdict` stands in for a real one."""
-    rows = []
+    """A row for each claim."""
     with study.located():
-        for claim in read_claims(study):
-            value = math.nan if result is None else claim.measure(result)
-            found = verdict or claim.verdict(value)
-            rows.append(
-                Comparison(claim.name, claim.published, value, claim.test, found, claim.note)
-            )
-    return rows
+        return [claim.compare(result, verdict) for claim in read_claims(study)]
 
 
 def as_rows(comparisons: Comparisons) -> list[dict[str, Any]]:
@@ -120,7 +162,7 @@ def as_frame(comparisons: Comparisons) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(rows[0]) if rows else COLUMNS)
 
 
-def _claim(name: str, entry: _ClaimKeys, usual: Any) -> Claim:
+def _claim(name: str, entry: _ClaimKeys, usual: _UsualKeys) -> Claim:
     if entry.value is None and not entry.says and not entry.between:
         raise InputError("give the published 'value', or in 'says' what the paper says")
     given = [k for k in ("within", "between", "above", "below") if getattr(entry, k) is not None]
@@ -128,7 +170,7 @@ def _claim(name: str, entry: _ClaimKeys, usual: Any) -> Claim:
         raise InputError(f"give one test, not both {given[0]!r} and {given[1]!r}")
     if entry.within is not None and entry.value is None:
         raise InputError("'within' needs a 'value'")
-    within = entry.within if given or entry.value is None else usual
+    within = entry.within if given or entry.value is None else usual.within
     low, high, test = -math.inf, math.inf, ""
     if entry.between:
         (low, high), test = entry.between, "from {:g} to {:g}".format(*entry.between)
@@ -143,7 +185,11 @@ def _claim(name: str, entry: _ClaimKeys, usual: Any) -> Claim:
         raise InputError("give 'within', 'between', 'above' or 'below', or a 'note' on why not")
     published = entry.says or ("" if entry.value is None else f"{entry.value:.10g}")
     strict = entry.above is not None or entry.below is not None
-    return Claim(name, published or test, test, entry.note, low, high, strict, *_formula(entry.of))
+    extended = usual.extended if entry.extended is None else entry.extended
+    formula, paths = _formula(entry.of)
+    return Claim(
+        name, published or test, test, entry.note, low, high, strict, formula, paths, extended
+    )
 
 
 def _margin(within: Any, value: float) -> float:
@@ -161,7 +207,8 @@ def _formula(text: str) -> tuple[Expr, dict[str, str]]:
     paths: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
-        paths[symbol := f"_{len(paths)}"] = match[1]
+        known = {path: symbol for symbol, path in paths.items()}
+        paths[symbol := known.get(match[1], f"_{len(paths)}")] = match[1]
         return f" {symbol} "
 
     formula = parse(_BRACES.sub(stand_in, text if "{" in text else f"{{{text}}}"))
@@ -171,49 +218,3 @@ def _formula(text: str) -> tuple[Expr, dict[str, str]]:
     if not paths:
         raise InputError("'of' names nothing in the result")
     return formula, paths
-
-
-def _follow(result: Any, path: str) -> float:
-    """The number at a path such as `elasticities/beta`, or `cases/beta/ST` in a list of rows."""
-    here = result
-    for step in (part.strip() for part in path.split("/")):
-        if isinstance(here, list) and re.fullmatch(r"-?[0-9]{1,9}", step):
-            if not -len(here) <= int(step) < len(here):
-                return math.nan
-            here = here[int(step)]
-            continue
-        if isinstance(here, list) and len(here) == 1 and step in _keys(here[0]):
-            here = here[0]
-        if isinstance(here, dict):
-            if step not in here:
-                raise InputError(unknown("key", step, here))
-            here = here[step]
-        elif isinstance(here, list):
-            here = _rows_with(here, step)
-            if not here:
-                return math.nan
-        else:
-            raise InputError(f"{path!r} reaches a single value before {step!r}")
-    if isinstance(here, list):
-        if len(here) != 1:
-            raise InputError(f"{path!r} leaves {len(here)} rows; add a label or a position")
-        here = here[0]
-    if isinstance(here, dict):
-        if "value" not in here:
-            raise InputError(f"{path!r} needs one more step: {', '.join(list(here)[:24])}")
-        here = here["value"]
-    if not isinstance(here, int | float | None):
-        raise InputError(f"{path!r} is not a number")
-    return math.nan if here is None else float(here)
-
-
-def _keys(row: Any) -> dict[str, Any]:
-    return row if isinstance(row, dict) else {}
-
-
-def _rows_with(rows: list[Any], label: str) -> list[Any]:
-    kept = [row for row in rows if label in _keys(row).values()]
-    if rows and not kept:
-        labels = (x for row in rows for x in _keys(row).values() if isinstance(x, str) and x)
-        raise InputError(unknown("label", label, dict.fromkeys(labels)))
-    return kept

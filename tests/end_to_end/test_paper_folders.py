@@ -13,7 +13,7 @@ PAPERS = sorted(folder.name for folder in (ROOT / "studies").iterdir() if folder
 STUDY_COUNTS = {
     "khajanchi2021": 27,
     "pal2022": 21,
-    "sardar2022": 42,
+    "sardar2022": 48,
     "srivastav2021": 23,
     "upadhyay2022": 17,
 }
@@ -49,19 +49,27 @@ def page_rows(paper):
 
 
 def assert_on_page(paper, rows):
-    shown = {row[:2]: row[3] for row in page_rows(paper)}
+    shown = {row[:2]: row for row in page_rows(paper)}
     for row in rows:
-        on_page = float(shown[escaped(row.study), escaped(row.quantity)] or "nan")
+        *_, value, _, verdict, _ = shown[escaped(row.study), escaped(row.quantity)]
+        on_page = float(value or "nan")
         assert row.fastepi == pytest.approx(on_page, rel=1e-3, abs=1e-12, nan_ok=True), row
+        assert row.verdict in (verdict.strip("*"), "quick run"), row
 
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_page_has_the_rows_of_the_study_files(paper):
     claims = [(study.name, claim) for study in studies_of(paper) for claim in read_claims(study)]
     rows = page_rows(paper)
-    stated = [tuple(map(escaped, (s, c.name, c.published, c.test, c.note))) for s, c in claims]
-    assert [(*row[:3], row[4], row[6]) for row in rows] == stated, "run `make papers`"
+    stated = [tuple(map(escaped, (s, c.name, c.published, c.test))) for s, c in claims]
+    assert [(*row[:3], row[4]) for row in rows] == stated, "run `make papers`"
     for (_, claim), row in zip(claims, rows, strict=True):
+        assert row[6].endswith(escaped(claim.note)), row
+        reason = row[6].removesuffix(escaped(claim.note))
+        assert reason.startswith("from an extended model") == bool(claim.extended), row
+        if reason:
+            assert row[5] == "not compared", row
+            continue
         # The page has five digits, so the value is somewhere in this range.
         low, high = sorted(float(row[3] or "nan") * (1 + e) for e in (-5e-5, 5e-5))
         possible = [low, high, *(x for x in (claim.low, claim.high) if low <= x <= high)]
