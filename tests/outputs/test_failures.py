@@ -46,6 +46,11 @@ NEGATIVE = {
     "a fixed outflow": (drain("8"), {}, "A went negative on day 12.5: the flow move takes from it"),
     "a short window": (drain("where(t > 9 and t < 9.1, 2000, 0)"), {}, "on day 9.05: the flow"),
     "the wrong state": (drain("k * (B + 1)"), {}, f"day {2 * np.log(101):.2f}: .* when A is empty"),
+    "beside a root": (
+        ode(1, x="-sqrt(x)", y="-0.1"),
+        {},
+        "y went negative on day 10: its equation",
+    ),
     "a wrong sign": (drain("-k * A"), {}, "B went negative on day 0: .* Remove its minus sign"),
     "a share": (drain("(1 - p) * A"), {"p": 3}, "`1 - p` is -2, with p = 3. A share cannot"),
     "a parameter": (drain("r * A", let={"r": "k * p"}), {"p": -1}, "since p = -1. Keep p at 0"),
@@ -70,7 +75,7 @@ def test_a_negative_state(name):
     model, values, expected = NEGATIVE[name]
     said = fault(model, Status.NEGATIVE, **values)
     assert re.search(expected, said), said
-    assert ("signed" in said) == (name == "an oscillator")
+    assert ("signed" in said) == (name in ("beside a root", "an oscillator"))
 
 
 @pytest.mark.parametrize(
@@ -89,6 +94,10 @@ def test_a_negative_state(name):
 def test_an_undefined_or_endless_run(model, values, status, expected):
     said = fault(model, status, **values)
     assert re.search(expected, said), said
+
+
+def test_a_pole_is_named_even_if_a_step_across_it_ends_below_zero():
+    assert "infinite on day 5" in fault(ode(x="1 / (5 - t)"), Status.NEGATIVE)
 
 
 def test_a_sound_model_has_no_fault():

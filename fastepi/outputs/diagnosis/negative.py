@@ -14,33 +14,32 @@ _ROUNDING = 1e-6  # of a state's last rate of change
 _MOST_SUSPECTS = 50
 
 
-def negative_state(run: Retrace, below: list[int]) -> str | None:
-    """`below` has the places of the unsigned states that are negative at the run's last point."""
+def negative_state(run: Retrace, tolerated: float) -> str | None:
+    """None unless the run has just taken a state further below 0, and by more than solver error."""
     model, end = run.model, run.points[-1]
+    before = np.minimum(run.points[-2][1:], -tolerated) if len(run.points) > 1 else -tolerated
+    if not (below := np.flatnonzero(run.unsigned & (end[1:] < before)).tolist()):
+        return None
     if len(run.points) == 1:
         state, scene = run.states[below[0]], Scene(model, run.inputs)
         cause = sign_fault(scene, sym(state)) if state not in run.inputs else ""
         remedy = cause or ". Keep its initial value at 0 or above"
         return f"{scene.named(state)} starts negative, at {scene[state]:.4g}{remedy}"
     if run.event:
-        assignments = model.structure.events[run.event].assignments
-        state = next(run.states[i] for i in below if run.states[i] in assignments)
-        scene, new = (
-            Scene(model, run.inputs, np.append(end[0], run.points[-2][1:])),
-            assignments[state],
-        )
+        state, scene = run.states[below[0]], Scene(model, run.inputs, run.before_event())
+        new = model.structure.events[run.event].assignments[state]
         return (
             f"{scene.named(state)} went negative on {day_of(end)}: the event {run.event} sets it "
             f"to `{scene.text(new)}`, which is {scene.value(new):.4g}{scene.listing(new)}. "
             "Limit what the event takes to what is there, as with min or max"
         )
     # The culprit still falls when it is empty. Others may only have followed it below zero.
-    slope = run.rates(end)
+    slope, below = run.rates(end), np.flatnonzero(run.unsigned & (end[1:] < 0)).tolist()
     falls = {i: run.fall(i) for i in sorted(below, key=lambda i: end[i + 1])[:_MOST_SUSPECTS]}
     for i in sorted(falls, key=lambda i: falls[i][0]):
         for point in (falls[i], end):
             emptied = point.copy()
-            emptied[1:][below] = np.maximum(point[1:][below], _ALMOST_EMPTY)
+            emptied[1:][run.unsigned & (point[1:] < 0)] = _ALMOST_EMPTY
             emptied[i + 1] = _ALMOST_EMPTY
             if run.rates(emptied)[i] < -_LEAST_DRAIN * run.scale - _ROUNDING * abs(slope[i]):
                 state, scene = run.states[i], Scene(model, run.inputs, emptied)

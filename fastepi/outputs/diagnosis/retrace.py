@@ -5,7 +5,7 @@ SciPy takes these steps, within a budget that counts work and not time, which ke
 same from run to run.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,8 +14,9 @@ from scipy.integrate import BDF, RK45
 from scipy.optimize import brentq
 
 from ...common.arrays import Array
+from ...compiler.powers import guard_powers
 from ...compiler.timing import analyse_timing
-from ...expressions.graph import Expr, evaluate
+from ...expressions.graph import Expr, const, evaluate
 from ...model.core import ModelCore
 from .interpreter import Interpreter
 
@@ -28,9 +29,9 @@ _MOST_IMPLICIT_STATES = 300
 
 
 class Retrace:
-    """`points` holds t and then the states, after each step or event; `run` fills it.
+    """`points` holds t and then the states, after each step or event; `follow` fills it.
 
-    `inputs` has the member's own values, and `integrands` the outputs that fail it if undefined.
+    `inputs` has the member's own values, and `integrands` any costs that fail it if undefined.
     """
 
     def __init__(
@@ -39,30 +40,34 @@ class Retrace:
         self.model, self.inputs, self.days, self.integrands = model, inputs, days, integrands
         self.states = list(model.structure.states)
         self.moving = ["t", *self.states]
-        self.rates = Interpreter([*model.derivatives.values(), *integrands], inputs, self.moving)
         start = np.array([0.0, *evaluate(model.initial.values(), inputs)])
         self.points, self.scale = [start], float(np.abs(start).max()) or 1.0
+        signed = {name: state.signed for name, state in model.structure.states.items()}
+        self.unsigned = ~np.array(list(signed.values()))
+        rates = guard_powers([*model.derivatives.values(), *integrands], signed, const(self.scale))
+        self.rates = Interpreter(rates, inputs, self.moving)
         self.event: str | None = None  # the one that led to the last point
         self.undefined: Array | None = None  # the last point tried at which a rate was not finite
         self._falls: dict[int, Any] = {}  # the dense output where each state last fell below 0
         self._work = 0.0
 
-    def run(self, has_failed: Callable[[Array], bool], effort: float = 1.0) -> None:
-        """Go on until the states fail, no step can be taken, or `effort` budgets are spent."""
+    def follow(self, effort: float) -> Iterator[Array]:
+        """Each new point, until no step can be taken or `effort` budgets are spent."""
         with suppress(ValueError):  # SciPy refuses a Jacobian that is not finite
             for point in self._path():
                 if point is not self.points[0]:
                     self.points.append(point)
-                if (
-                    self._work > effort * _BUDGET
-                    or not np.isfinite(point).all()
-                    or has_failed(point[1:])
-                ):
+                yield point
+                if self._work > effort * _BUDGET or not np.isfinite(point).all():
                     return
 
     def slope(self, point: Array) -> Array:
         """The rate of change of a point, its time included."""
         return np.append(1.0, self.rates(point)[: len(self.states)])
+
+    def before_event(self) -> Array:
+        """The point that the last `event` read."""
+        return np.append(self.points[-1][0], self.points[-2][1:])
 
     def fall(self, state: int) -> Array:
         """The point at which a state that ends negative passed 0."""

@@ -18,7 +18,7 @@ def undefined_value(run: Retrace) -> str | None:
     if len(lost := np.flatnonzero(~np.isfinite(end[1:]))):
         state = run.states[lost[0]]
         if run.event:
-            scene = Scene(model, run.inputs, np.append(end[0], run.points[-2][1:]))
+            scene = Scene(model, run.inputs, run.before_event())
             root = model.structure.events[run.event].assignments[state]
             what = f"the value that the event {run.event} gives {state} on {day_of(end)}"
         else:

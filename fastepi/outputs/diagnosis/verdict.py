@@ -33,9 +33,9 @@ def diagnose(failed: Integrator, varied: Sequence[str], row: Array, status: int)
     """A fault of the model if one is found; otherwise the settings with which the member runs."""
     # A failure must still be reported if its explanation fails.
     with suppress(Exception), np.errstate(all="ignore"):
-        model, reducers = failed.model, failed.reducers
+        model = failed.model
         inputs = model.inputs | dict(zip(varied, row.tolist(), strict=True))
-        run = Retrace(model, inputs, failed.days, [*reducers.totals, *reducers.dailies])
+        run = Retrace(model, inputs, failed.days, [])
         tolerated = max(failed.rtol / 100, _NEGATIVE) * run.scale + 100 * failed.solver.atol
         if fault := _fault(run, status, tolerated):
             return fault
@@ -71,20 +71,13 @@ def _hint(run: Retrace, cures: list[str]) -> str | None:
 
 def _fault(run: Retrace, status: int, tolerated: float) -> str | None:
     """`tolerated` is how far below 0 a state may go."""
-    if status == Status.NEGATIVE:
-        unsigned = np.array([not state.signed for state in run.model.structure.states.values()])
-        run.run(lambda y: bool((y[unsigned] < -tolerated).any()))
-        end = run.points[-1][1:]
-        if not (end[unsigned] < -tolerated).any():
-            return chattering_switch(run)
-        least = -tolerated if run.event or len(run.points) == 1 else 0.0
-        return negative_state(run, np.flatnonzero(unsigned & (end < least)).tolist())
-    huge = UNBOUNDED * run.scale if status == Status.BLOW_UP else np.inf
-    run.run(
-        lambda y: bool(np.abs(y).max() > huge), 0.5 if status in _STUCK else 1.0
-    )  # trials follow
-    if status == Status.UNDEFINED:
-        return undefined_value(run) or pole(run)
+    for point in run.follow(0.5 if status in _STUCK else 1.0):  # trials come after
+        if status == Status.NEGATIVE and (fault := negative_state(run, tolerated)):
+            return fault
+        if status == Status.BLOW_UP and np.abs(point[1:]).max() > UNBOUNDED * run.scale:
+            break
+    if status == Status.UNDEFINED and (fault := undefined_value(run)):
+        return fault
     if run.points[-1][0] > run.days * (1 - 1e-9):
         return None
     return pole(run) or unbounded_state(run) or chattering_switch(run)
