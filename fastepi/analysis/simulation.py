@@ -52,7 +52,7 @@ def simulate(
     evaluator = OdeEvaluator(model, outputs, int(days), settings, list(arrays))
     rows = np.stack(list(arrays.values()), axis=-1) if arrays else np.empty((1, 0))
     batch = run_rows(evaluator, rows) if arrays else run_once(evaluator, model.name)
-    warn_of_failures(batch.status, np.arange(len(rows)), (evaluator, rows))
+    warn_of_failures(evaluator, rows, np.arange(len(rows)), batch.status)
     for note in output_caveats(evaluator, rows, batch.status):
         warn(note)
     if not arrays:

@@ -8,6 +8,7 @@ from ..store.chunks import Survey
 from ..store.header import FORMAT_VERSION
 from ..store.reader import StoreReader
 from ..study.spec import ENSEMBLE
+from .caveats import caveats_of
 from .stored import StoredEnsemble
 
 
@@ -76,5 +77,5 @@ def overview(store: StoreReader, verify: bool) -> Overview:
         chunks=len(store.layout.chunks),
         bytes=store.folder.size(),
         versions=provenance.versions,
-        notes=sound.failure_notes(),
+        notes=[*sound.failure_notes(), *caveats_of(sound, sound.outputs, may_compile=False)],
     )

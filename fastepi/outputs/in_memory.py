@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Array, Integers
 from ..common.schema import place_of
-from ..compiler.failures import explain
 from ..errors import FastepiError, InputError, located, warn
 from ..model.core import ModelCore
 from .evaluator import Batch, Evaluator
@@ -78,12 +77,12 @@ def run_once(evaluator: Evaluator, what: str) -> Batch:
 
 
 def warn_of_failures(
-    status: NDArray[np.uint8], members: Integers, run: tuple[Evaluator, Array] | None = None
+    evaluator: Evaluator, rows: Array, members: Integers, status: NDArray[np.uint8]
 ) -> None:
-    """With the evaluator and the rows of the `run`, the first failure is traced to its cause."""
+    """The first failure is traced to its cause."""
     if len(failed := np.flatnonzero(status)):
         member, code = int(members[failed[0]]), int(status[failed[0]])
-        cause = run[0].why_failed(run[1][failed[0]], member, code) if run else explain(code)
+        cause = evaluator.why_failed(rows[failed[0]], member, code)
         warn(
             f"{len(failed):,} of {len(status):,} members failed and are NaN; "
             f"in member {member}, {cause}"

@@ -92,7 +92,7 @@ class Resimulation:
             batch = self._evaluator(rows[part], members[part])
             status[part] = batch.status
             yield part, batch
-        warn_of_failures(status, members)
+        warn_of_failures(self._evaluator, rows, members, status)
 
     def _rows(self, members: Integers) -> Array:
         """As stored; a member that has not been run comes from the design."""
