@@ -7,6 +7,8 @@ from ..expressions.graph import ZERO, Expr, build, node, replace, sym, symbols, 
 from .magnitude import magnitude
 
 _ROUNDING = 1e-12  # of the terms of a base; one that is further below 0 is truly negative
+# What a signed state's size counts as at least, in the sizes of all. It may be in another unit.
+_LEAST_SIZE = 1e-18
 
 
 def needs_positive_base(f: Expr) -> bool:
@@ -25,7 +27,8 @@ def guard_powers(roots: Sequence[Expr], signed: Mapping[str, bool], scale: Expr)
     if not (powers := list(filter(needs_positive_base, walk(roots)))):
         return list(roots)
     done = {sym(s): build("max", sym(s), 0) for s, free in signed.items() if not free}
-    sizes = {sym(s): build("abs", sym(s)) + scale for s, free in signed.items() if free}
+    least = _LEAST_SIZE * scale
+    sizes = {sym(s): build("abs", sym(s)) + least for s, free in signed.items() if free}
     new: dict[Expr, Expr] = {}
     for f in powers:
         names = symbols(f.args[0])

@@ -52,6 +52,13 @@ def test_a_power_of_a_signed_state_that_starts_at_zero():
     assert found["I"] == pytest.approx(solve_chain(lambda y: y[6] ** 1.2), rel=1e-7)
 
 
+def test_a_small_signed_state_beside_a_large_one_is_truly_negative():
+    model = ode({"N": "0", "x": "0", "y": "x^p"}, {"N": 1e9, "x": -1e-4, "y": 0}, p=1)
+    found = run(model, 10, {"y": "final(y)"}, {"p": [2, 0.5]})
+    assert found["y"][0] == pytest.approx(1e-7, rel=1e-9)
+    assert found["status"][1] == Status.UNDEFINED
+
+
 def test_a_state_that_a_root_empties():
     model = Model(
         parameters={"p": 0.5, "k": 1},
