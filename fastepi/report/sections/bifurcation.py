@@ -29,6 +29,7 @@ _LINES: dict[bool, tuple[str, Literal["-", "--"], str]] = {
     True: (COLOURS[0], "-", "stable"),
     False: (COLOURS[1], "--", "unstable"),
 }
+_LABEL_SIZE = (0.15, 0.05)  # as shares of the axes
 _ROUNDING = 1e-9  # of the range of R0
 
 
@@ -83,7 +84,7 @@ def _diagram(result: BifurcationFindings, label: str, by_r0: bool, figure: Figur
             colour, style, _ = _LINES[bool(branch.stable[start])]
             ax.plot(x[start:stop], y[start:stop], style, color=colour, linewidth=1.6)
     key = {n: Line2D([], [], color=c, linestyle=s, label=n) for c, s, n in _LINES.values()}
-    heights = []
+    heights, labels = [], []
     for point in result.points:
         where = point.r0 if by_r0 else point.value
         heights.append(result.height(expr, point.value, point.state)[0])
@@ -91,8 +92,7 @@ def _diagram(result: BifurcationFindings, label: str, by_r0: bool, figure: Figur
         name = ", ".join(filter(None, [kind, point.direction or point.criticality]))
         (dot,) = ax.plot(where, heights[-1], marker, c="black", mfc="white", zorder=3, label=name)
         key.setdefault(name, dot)
-        text = f"{kind} {where:.4g}"
-        ax.annotate(text, (where, heights[-1]), (7, 5), textcoords="offset points", fontsize=8)
+        labels.append((f"{kind} {where:.4g}", (where, heights[-1])))
     lowest = min((height for height in heights if height > 0), default=top)
     if top > 30 * lowest:
         _logarithmic_heights(ax, lowest, top)
@@ -102,7 +102,20 @@ def _diagram(result: BifurcationFindings, label: str, by_r0: bool, figure: Figur
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="R0" if by_r0 else result.parameter, ylabel=label)
+    _label_points(ax, labels)
     legend_below(ax, list(key.values()))
+
+
+def _label_points(ax: Axes, labels: list[tuple[str, tuple[float, float]]]) -> None:
+    """Labels that would overlap are joined, beside the first of their points."""
+    ax.autoscale_view()
+    to_shares = (ax.transData - ax.transAxes).transform
+    groups: dict[tuple[float, float], list[str]] = {}
+    for text, place in labels:
+        near = (x for x in groups if (abs(to_shares(x) - to_shares(place)) < _LABEL_SIZE).all())
+        groups.setdefault(next(near, place), []).append(text)
+    for place, texts in groups.items():
+        ax.annotate(", ".join(texts), place, (9, 5), textcoords="offset points", fontsize=8)
 
 
 def _logarithmic_heights(ax: Axes, lowest: float, top: float) -> None:
