@@ -171,3 +171,19 @@ def test_threshold_on_a_tied_switch(rate, k, direction):
     fold = [("fold", 0.1 * 4 * k / (1 + k) ** 2)] if k else []
     assert_points(result, *fold, ("transcritical", 0.1))
     assert result.points[-1].direction == direction and not doubts(result)
+
+
+@pytest.mark.parametrize("share", ["min(1, S)", "min(S, 1)"])
+def test_direction_where_a_full_compartment_is_tied_with_its_cap(share):
+    flows = f"!S > I: p * {share} * I * (1 + I / 2)", "I > S: I"
+    model = textbook.model({"p": 1}, {"S": 0.5, "I": 0.5}, *flows)
+    (point,) = fastepi.bifurcate(model, {"p": (0.5, 2)}).points
+    # With S = 1 - I the rate is p I (1 - I / 2 - ...) - I. Taking the cap would turn the sign.
+    assert (point.value, point.a, point.direction) == (approx(1), approx(-1), "forward")
+
+
+@pytest.mark.parametrize("bounds", [(0, 1.2), (0.09, 0.51)])
+def test_equal_strains_coexist_along_an_upright_branch(bounds):
+    result = fastepi.bifurcate(textbook.TWO_STRAINS, {"b1": bounds})
+    assert_points(result, *(("transcritical", value) for value in (0.1, 0.2, 0.2)))
+    assert [point.direction for point in result.points] == ["forward", "degenerate", "degenerate"]

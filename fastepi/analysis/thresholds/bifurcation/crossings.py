@@ -70,12 +70,13 @@ def crossings_within(at: Callable[[float], Node], a: float, b: float) -> list[Cr
             found.append(locate("hopf", partial(_nearest, value), 2 if new[j] > 0 else -2))
     change = end.growing - start.growing - sum(crossing.change for crossing in found)
     rank = min(start.growing, end.growing)
-    if start.tangent[-1] * end.tangent[-1] < 0 and abs(change) == 1:
+    is_clear = change and old[rank] * new[rank] < 0  # neither side is lost in rounding
+    if is_clear and abs(change) == 1 and start.tangent[-1] * end.tangent[-1] < 0:
         # The turn is smooth even where the eigenvalue is not, as at a Bogdanov-Takens point.
         along, fold, _ = locate("fold", lambda node: node.tangent[-1], change)
         fold = Detection(fold.kind, fold.point, is_double=_is_double_zero(start, end))
         found.append(Crossing(along, fold, change))
-    elif change and not found and old[rank] * new[rank] < 0:
+    elif is_clear and not found:
         found.append(locate("transcritical", lambda node: node.spectrum[rank], change))
     elif change or (not found and (old == new).all()):
         found.append(Crossing(b, Detection(None, end.point), change))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.arrays import Array
+from ....steady.field import eigenvalues
 from ....steady.search import are_zero, real_signs
 from .brackets import brackets
 from .crossings import Crossing, Detection, PointKind, root
@@ -46,23 +46,18 @@ class DiseaseFree:
                 yield branch
 
     def _solve(self, values: Array) -> list[_Rest]:
-        rows = values[:, None]
-        states, exists = self._search.disease_free(rows)
+        search, system, rows = self._search, self._search.system, values[:, None]
+        states, exists = search.disease_free(rows)
         states[~exists] = np.nan
-        jacobians = self._search.system.field(states, rows)[1]
-        states[~np.isfinite(jacobians).all((1, 2))] = np.nan
-        points = np.hstack([states, rows])
-        return [_Rest(x, self._spectrum(x, j)) for x, j in zip(points, jacobians, strict=True)]
-
-    def _spectrum(self, point: Array, jacobian: Array) -> Spectrum:
-        search, system = self._search, self._search.system
+        jacobians = system.field(states, rows)[1]
+        exists &= np.isfinite(jacobians).all((1, 2))
         healthy = np.flatnonzero(~search.infected[system.free]).tolist()
-        if not np.isfinite(point).all():
-            return np.full(len(search.strains) + len(healthy), complex(math.nan))
-        leading = [_falling(jacobian, strain)[0] for strain in search.strains]
-        others = _falling(system.reduced(jacobian), healthy)
-        neutral = are_zero(others)  # these run along a continuum, and never grow
-        return np.concatenate([leading, others[~neutral], np.full(neutral.sum(), -1.0)])
+        others = _block(system.reduced(jacobians), healthy)
+        others[are_zero(others)] = -1.0  # these run along a continuum, and never grow
+        leading = [_falling(_block(jacobians, strain))[:, :1] for strain in search.strains]
+        spectra = np.hstack([*leading, _falling(others)])
+        states[~exists] = spectra[~exists] = np.nan
+        return list(map(_Rest, np.hstack([states, rows]), spectra))
 
     def _crossings(self, previous: _Rest | None, start: _Rest, end: _Rest) -> list[Crossing]:
         origin, unit = start.point[-1], self._family.scale(end.point)[-1]
@@ -96,7 +91,10 @@ class DiseaseFree:
         return sorted(found, key=lambda crossing: crossing.length)
 
 
-def _falling(matrix: Array, states: list[int]) -> Spectrum:
-    """The eigenvalues of a block, by falling real part."""
-    values = np.linalg.eigvals(matrix[np.ix_(states, states)]).astype(complex)
-    return values[np.argsort(-values.real)]
+def _block(matrices: Array, states: list[int]) -> Spectrum:
+    return eigenvalues(matrices[:, states][:, :, states])
+
+
+def _falling(spectra: Spectrum) -> Spectrum:
+    """Each row by falling real part."""
+    return -np.sort(-spectra)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....common.arrays import Array, Mask
 from ....expressions.corners import pieces
+from ....expressions.graph import ZERO, Expr, build, evaluate
+from ....expressions.ties import just_inside
 from ....steady.field import Inputs, VectorField, eigenvalues
 from ....steady.search import EquilibriumSearch, real_signs
 
@@ -19,7 +22,7 @@ Spectrum = NDArray[np.complex128]
 _FLOOR, _FLOOR_IF_SIGNED, _FLOOR_IF_NEVER_HELD = 1e-3, 0.3, 1e-9
 _RANGE_FLOOR, _RANGE_CEILING = 0.02, 0.25
 # The rest are in units of that scale.
-_PROBE, _JUST_INSIDE = 1e-3, 1e-6
+_PROBE = 1e-3
 _CONVERGED, _STALLED = 1e-12, 1e-8
 _MOST_CORRECTIONS = 12
 
@@ -78,16 +81,26 @@ class Family:
         reach = abs(point[-1]) + (0.0 if low > 0 else _RANGE_FLOOR * (high - low))
         return np.append(np.abs(point[:-1]) + floor, min(reach, _RANGE_CEILING * (high - low)))
 
+    def symbols_at(self, point: Array, sides: Array) -> dict[str, Any]:
+        """The value of every symbol of `pieces`."""
+        own = zip([*self.names, *self.pieces.sides], [*point, *sides], strict=True)
+        return self.search.inputs.values | dict(own)
+
+    @cached_property
+    def _positive_inside(self) -> list[Expr]:
+        tests, states = [build("lt", ZERO, g) for g in self.pieces.guards], self.search.states
+        return just_inside(tests, states, states)
+
     def sides(self, point: Array) -> Array:
         """Which formula each switch follows at a point; at a tie, the one just inside."""
         sides: Array = np.zeros(len(self.pieces.sides))
-        empty = np.append((point[:-1] == 0) & ~self.search.system.signed, False)
         for _ in self.pieces.sides:  # a guard may hold other switches
             guards = self.evaluate(point, sides)[0][self.size :]
-            if (tied := ~(np.abs(guards) > 0)).any():
-                inside = point + _JUST_INSIDE * self.scale(point) * empty
-                guards = np.where(tied, self.evaluate(inside, sides)[0][self.size :], guards)
-            previous, sides = sides, (guards > 0).astype(float)
+            positive = guards > 0
+            if (guards == 0).any():
+                inside = evaluate(self._positive_inside, self.symbols_at(point, sides))
+                positive = np.where(guards == 0, inside, positive)
+            previous, sides = sides, positive.astype(float)
             if (previous == sides).all():
                 break
         return sides

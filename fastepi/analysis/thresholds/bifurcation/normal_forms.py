@@ -60,8 +60,7 @@ class NormalForms:
     def _form(self, point: Array, *directions: NDArray[Any]) -> NDArray[Any]:
         """The second or third derivative along directions, which may leave out the parameter."""
         family, names = self._family, self._family.names
-        values = family.search.inputs.values | dict(zip(names, point, strict=True))
-        values |= zip(family.pieces.sides, family.sides(point), strict=True)
+        values = family.symbols_at(point, family.sides(point))
         for order, direction in enumerate(directions):
             symbols = [Generated.DIRECTION.named(order, name) for name in names]
             values |= zip(symbols, [*direction, 0.0], strict=False)
@@ -104,6 +103,8 @@ class NormalForms:
         a, b = float(v @ self._form(point, w, w)), float(v @ self._form(point, w, drift))
         parts = (w * (w > 0), w * (w < 0))
         size = sum(np.abs(v * self._form(point, x, y)).sum() for x in parts for y in parts)
+        # It is 0 too if the new branch is upright: the others change wholly, the parameter not.
+        size += abs(b * point[-1]) * np.abs(w / family.scale(point)[:-1])[held].max(initial=0.0)
         if not abs(a) > _CANCELLED * size:
             return Transcritical(a, b, "degenerate", w)
         return Transcritical(a, b, "forward" if a < 0 else "backward", w)
