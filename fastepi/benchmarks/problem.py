@@ -12,7 +12,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..compiler.matrices import Matrices
 from ..compiler.rearrange import rearrange
-from ..compiler.timing import MIDDLE, analyse_timing
+from ..compiler.switches import MIDDLE
+from ..compiler.timing import analyse_timing
 from ..expressions.graph import (
     ZERO,
     Expr,

@@ -28,8 +28,6 @@ from ..expressions.lines import Line, gaps, lines_of
 from .powers import needs_positive_base
 from .switches import MIDDLE, SWITCHES
 
-__all__ = ["MIDDLE", "Timing", "analyse_timing"]
-
 # Operations that cannot make a narrow pulse out of a smooth function of time, as exp can.
 _PULSE_FREE = ("add", "sub", "neg", "mul", "dot", "sin", "cos", "where", "and", "or", "not")
 # For each unit of time: the e-folds that capped steps could miss, and the radians that any could.
@@ -47,21 +45,18 @@ class Timing:
 
 
 def analyse_timing(
-    roots: Sequence[Expr], states: Iterable[str], peaks: Sequence[Expr] | None = None
+    roots: Sequence[Expr], states: Iterable[str], peaks: Sequence[Expr] = ()
 ) -> Timing:
-    """`peaks` are those of the roots whose largest value is wanted.
-
-    Without them nothing is searched for, and what would be is left to a cap on the step.
-    """
+    """`peaks` are those of the roots whose largest value is wanted."""
     states = list(states)
     alone = _of_time_alone(roots, states)
     landmarks = [mark for f in alone for mark in _landmarks(f)]
-    landmarks += [_quarter_turns(f) for f in _of_time_alone(peaks or [], states)]
+    landmarks += [_quarter_turns(f) for f in _of_time_alone(peaks, states)]
     functions = _of_time_alone([*alone, *landmarks], states)
     lines, stops = _lines_and_stops(functions)
-    searched = [f for f in functions if f.op in SWITCHES and not lines[f] and peaks is not None]
+    searched = [f for f in functions if f.op in SWITCHES and not lines[f]]
     # These change only at stops, so within a segment they are constant.
-    jumps = [f for f in alone if f.op in (*COMPARISONS, "floor") and (lines[f] or searched)]
+    jumps = [f for f in alone if f.op in (*COMPARISONS, "floor")]
     held = dict(zip(jumps, replace(jumps, {TIME: MIDDLE}, simplify=False), strict=True))
     frozen = replace(roots, held, simplify=False)
     if searched:
@@ -69,8 +64,7 @@ def analyse_timing(
         frozen = _within_domains(frozen, states)
 
     order, continuous = walk(roots), _reading_time(roots, apart_from=set(jumps))
-    marked = {f for f in alone if lines[f] or (searched and (f.op in SWITCHES or _is_sigmoid(f)))}
-    marked |= {f for f in alone if _is_sigmoid(f) and lines[f.args[0]]}
+    marked = {f for f in alone if lines[f] or f.op in SWITCHES or _is_sigmoid(f)}
     may_hide_pulses = any(_may_make_pulse(f, continuous) for f in order if f not in marked)
     curves = {f for f in alone if f in continuous and _bends(f, continuous)}
     return Timing(stops, searched, frozen, may_hide_pulses, curves)

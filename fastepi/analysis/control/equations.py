@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...compiler.function import CompiledFunction
-from ...compiler.timing import MIDDLE, analyse_timing
+from ...compiler.switches import MIDDLE, switch_times
+from ...compiler.timing import analyse_timing
+from ...errors import InputError
 from ...expressions.gradient import pullback
 from ...expressions.graph import (
     COMPARISONS,
@@ -30,6 +32,7 @@ from ...model.structure import Event
 from .problem import ControlProblem
 
 _MOST_LIFTED = 100
+_MOST_SWITCHES = 20_000
 
 
 def lift_numbers(roots: Sequence[Expr]) -> tuple[dict[Expr, Expr], dict[str, float]]:
@@ -72,7 +75,11 @@ class ControlEquations:
         events = [self._with_numbers(event, model.inputs) for event in model.expanded_events]
         self.event_days = [time.value for event in events for time in event.times]
         jumped = jump(self.states, events)
-        self.stops = [*map(float, evaluate(timing.stops, {})), *self.event_days]
+        switches = switch_times(timing.searched, problem.days, _MOST_SWITCHES)
+        if len(switches) == _MOST_SWITCHES:
+            cause = f"the rates switch {_MOST_SWITCHES:,} times or more, too often for a mesh"
+            raise InputError(cause, "[control]")
+        self.stops = [*map(float, evaluate([*timing.stops, *switches], {})), *self.event_days]
         at_end = dict(zip(self.states, substitute(jumped, {"t": problem.days}), strict=True))
         ends = self.bound([term.expr for term in problem.terms if term.terminal])
         self.terminals = substitute(ends, {**at_end, "t": problem.days})

@@ -14,7 +14,7 @@ from ...compiler.failures import explain
 from ...compiler.integrator import Integrator
 from ...compiler.reducers import Reducers
 from ...compiler.solver import Solver
-from ...compiler.timing import MIDDLE
+from ...compiler.switches import MIDDLE
 from ...errors import FastepiError
 from ...expressions.graph import TIME, Expr, const, evaluate, replace, substitute, sym, where
 from ...expressions.symbols import Generated

@@ -128,3 +128,17 @@ def test_each_stratum_gets_its_own_control():
     np.testing.assert_allclose(
         curve(result, "u[south]")[1], 3 * curve(result, "u[north]")[1], atol=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("window", "width"),
+    [
+        ("3.3 < t - 7 * floor(t / 7) < 3.31", 0.01),
+        (f"sin({math.tau} * t / 7) > cos(0.1)", 1.4 / math.tau),
+    ],
+    ids=["floor", "sine"],
+)
+def test_a_control_that_acts_in_a_weekly_window(window, width):
+    model = line(f"where({window}, u, 0)")
+    result = fastepi.control(model, days=70, cost="u**2", terminal="x**2", choose={"u": [-2, 2]})
+    assert result.cost == pytest.approx(1 / (1 + 10 * width), rel=RTOL)
