@@ -106,7 +106,8 @@ def rounding_within(rates: Mapping[str, Expr]) -> dict[str, Expr]:
         for f in filter(moving.__contains__, order):
             parts = [build("abs", arg) for arg in f.args] if f.op in ("add", "sub") else []
             for i, arg in enumerate(f.args):
-                if arg in sizes:
+                # Near a pole such noise is unbounded, and would excuse a step across it.
+                if arg in sizes and not _may_have_pole(f, i):
                     only = [sizes[arg] if j == i else ZERO for j in range(len(f.args))]
                     parts.append(build("abs", chain_rule(f, only)))
             if (size := total(parts)) is not ZERO:
@@ -120,3 +121,9 @@ def rounding_within(rates: Mapping[str, Expr]) -> dict[str, Expr]:
         for _ in range(_FOLLOWED_FLOWS):
             terms = carried({sym(s): size / turnover[s] for s, size in terms.items()})
     return terms
+
+
+def _may_have_pole(f: Expr, argument: int) -> bool:
+    if f.op == "pow":
+        return argument == 0 and not (f.args[1].op == "const" and f.args[1].value > 0)
+    return f.op == "log" or (f.op, argument) == ("div", 1)

@@ -115,3 +115,10 @@ def test_any_other_difference_that_cancels_is_followed_to_its_rounding():
     found = run(fed_by(["D + D * tanh((D - 4) / 0.13)"]), 10, {"y": "final(y0)"}, rtol=1e-9)
     expected = gathered(lambda t: 2 * t * expit(2 * (t - 4) / 0.13), 10)
     assert found["y"] == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("rate", ["1 / (5 - t)", "(5 - t)^-2"])
+def test_the_allowance_for_rounding_does_not_carry_a_run_across_a_pole(rate):
+    model = Model(states={"x": {"value": 0.1, "signed": True}}, equations={"x": rate})
+    with pytest.raises(fastepi.FastepiError, match="on day 5"):
+        fastepi.simulate(model, 100, atol=1e-10)

@@ -15,8 +15,9 @@ from scipy.optimize import brentq
 
 from ...common.arrays import Array
 from ...compiler.powers import guard_powers
+from ...compiler.switches import switch_times
 from ...compiler.timing import analyse_timing
-from ...expressions.graph import Expr, const, evaluate
+from ...expressions.graph import Expr, const, evaluate, substitute
 from ...model.core import ModelCore
 from .interpreter import Interpreter
 
@@ -25,7 +26,7 @@ _BUDGET, _OVERHEAD = 5e8, 8000  # in an interpreter's cost: about two seconds, a
 _INSIDE = 1e-12  # rates are taken this share of the time inside a segment, clear of its switches
 # The explicit method gives way when a stretch of its steps covers less than this share of the run.
 _STRETCH, _SLOW = 100, 0.01
-_MOST_IMPLICIT_STATES = 300
+_MOST_IMPLICIT_STATES, _MOST_SWITCHES = 300, 5000
 
 
 class Retrace:
@@ -85,7 +86,10 @@ class Retrace:
             (name, evaluate(event.times, self.inputs), event.assignments)
             for name, event in zip(model.structure.events, model.expanded_events, strict=True)
         ]
-        stops = {*evaluate(timing.stops, self.inputs), *(t for _, at, _ in events for t in at)}
+        fixed = {name: x for name, x in self.inputs.items() if name not in self.states}
+        searched = switch_times(substitute(timing.searched, fixed), self.days, _MOST_SWITCHES)
+        times = evaluate([*timing.stops, *searched], self.inputs)
+        stops = {*times, *(t for _, at, _ in events for t in at)}
         longest = max(1.0, self.days / 2000) if timing.may_hide_pulses else np.inf
         yield self.points[0]
         for stop in [0.0, *sorted(t for t in stops if 0 < t < self.days), self.days]:
