@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.special import expit
 
+import fastepi
 from fastepi import Model
 from fastepi_kernels.status import Status
 from support.engine import ode, run
