@@ -1,7 +1,8 @@
 """How often a fit's 95% intervals hold the truth, and how wide they are.
 
 Counts are simulated about curves that SciPy computes, and fitted with the default noise and
-intervals. Each row is one length and form of data; each column is one noise.
+intervals: as new counts, as `total(...)`, or as a state that collects them. For least squares the
+last two are the same fit. The file is not named coverage.py, since Numba would import it.
 """
 
 import argparse
@@ -122,8 +123,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=40, help="for each cell of the grid")
     parser.add_argument("--loss", choices=LOSSES, default="squares")
-    parser.add_argument("--draws", type=int, default=400)
-    parser.add_argument("--forms", nargs="+", choices=FORMS, default=FORMS)
+    parser.add_argument("--draws", type=int, default=250)
+    parser.add_argument("--forms", nargs="+", choices=FORMS, default=FORMS[:2])
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--csv", help="a file for every fit's outcome")
     options = parser.parse_args()
@@ -133,7 +134,7 @@ def main():
         fits = pd.concat(pool.map(work, cells))
     if options.csv:
         fits.to_csv(options.csv, index=False)
-    for by in (["days", "values", "noise"], ["epidemic", "form", "noise"]):
+    for by in (["days", "values", "noise"], ["days", "values"], ["noise"], ["epidemic", "form"]):
         print(fits.groupby(by).apply(summary).to_string(), end="\n\n")
     print(summary(fits).to_string())
 

@@ -147,13 +147,13 @@ def _as_shown(
     from scipy.special import chdtrc
 
     counts = noise.kind != "squares"
-    unit = 1.0 if counts else least_count(y)
     given = bool(series.days[0] == 0 and abs(y[0] - mean[0]) <= _SAME_VALUE * abs(y[0]))
+    unit = 1.0 if counts else least_count(y[given:])
     rows = np.flatnonzero(informative(y, mean, unit) & (np.arange(len(y)) >= given))
     if len(rows) < 2 or not mean[rows].any() or (y == mean).all():
         return noise
     if noise.kind == "negative-binomial":
-        return _with_correlation(noise, _correlation(noise.residuals), len(y))
+        return _with_correlation(noise, _correlation(noise.residuals), len(y), series.average)
     directions = directions[rows, : len(rows) - 1]
     freedom = len(rows) - directions.shape[1]
     if noise.kind == "poisson":
@@ -177,23 +177,25 @@ def _as_shown(
         grows=not counts and weighing.growth > _EVIDENT,
         known_start=given and series.accumulates,
     )
-    return _with_correlation(noise, seen, len(rows))
+    return _with_correlation(noise, seen, len(rows), series.average)
 
 
-def _with_correlation(noise: NoiseModel, seen: float, count: int) -> NoiseModel:
+def _with_correlation(noise: NoiseModel, seen: float, count: int, average: int) -> NoiseModel:
     """A smooth curve absorbs slow errors, so its residuals understate correlation and variance."""
-    if not seen:
+    # A moving average is correlated whether or not that shows. This much gives its sums' variance.
+    least = max(seen, (average - 1) / (average + 1))
+    if not least:
         return noise
     freedom = noise.freedom
     used = count - freedom
-    true = min(seen + ((used + 1) * (1 + seen) + 2 * seen) / count, _MOST_CORRELATION)
+    true = min(least + ((used + 1) * (1 + least) + 2 * least) / count, _MOST_CORRELATION)
     left = max(count - used * (1 + true) / (1 - true), freedom / 2)
     return replace(
         noise,
         seen_correlation=seen,
         correlation=true,
         variances=replace(noise.variances, terms=noise.variances.terms * freedom / left),
-        freedom=max(freedom * (1 - seen) / (1 + seen), _LEAST_FREEDOM),
+        freedom=max(freedom * (1 - least) / (1 + least), min(freedom, _LEAST_FREEDOM)),
     )
 
 

@@ -94,11 +94,11 @@ class FitFindings(Findings):
         method = {"bootstrap": "parametric bootstrap", "mcmc": "MCMC"}.get(self.settings.intervals)
         return f", with {100 * self.settings.confidence:g}% intervals by {method}" if method else ""
 
-    def periods_text(self) -> str:
+    def periods_text(self, form: str = " ({})") -> str:
         """To follow the heading of any table that is in the units of the data."""
         pairs = zip(self.observations.fitted, self.observations.periods(), strict=True)
         said = [f"{series.label}: {period}" for series, period in pairs if period]
-        return f" ({'; '.join(said)})" if said else ""
+        return form.format("; ".join(said)) if said else ""
 
     def quality_text(self) -> str:
         loss = "squared error" if self.settings.loss == "squares" else "minus log-likelihood"
@@ -106,7 +106,7 @@ class FitFindings(Findings):
         start = self.observations.start
         origin = f"; t = 0 is {start}" if start else ""
         digits = max(_LOSS_DIGITS, len(f"{self.loss:.0f}"))  # enough to need no exponent
-        return f"Fit: {loss} {self.loss:,.{digits}g}{aic}{origin}{self.periods_text()}"
+        return f"Fit: {loss} {self.loss:,.{digits}g}{aic}{origin}{self.periods_text('; {}')}"
 
     def set_table(self) -> str:
         def key(name: str) -> str:
@@ -139,7 +139,13 @@ class FitFindings(Findings):
         if self.scenarios:
             tables += self.scenarios.printed_tables()
         absent = [] if len(self.draws) else ["low", "high", "crps", "coverage"]
-        return [(name, t.drop(columns=absent, errors="ignore")) for name, t in tables if len(t)]
+        # Keys stay in the files, but daily(...) beside a weekly count would mislead a reader.
+        labels = {one.name: one.label for one in self.observations.fitted if one.spans.max() > 1}
+        return [
+            (name, table.drop(columns=absent, errors="ignore").replace({"series": labels}))
+            for name, table in tables
+            if len(table)
+        ]
 
 
 def with_plain_dates(frame: pd.DataFrame) -> pd.DataFrame:

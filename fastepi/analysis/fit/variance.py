@@ -16,6 +16,9 @@ from ...common.arrays import Array, Mask
 # Candidates are proportional to floor + x + bend x^2, where x is the level over its largest value.
 _FLOORS = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 _BENDS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 1e4)
+# The prior favours candidates like the negative binomial's: few residuals cannot rule them out, and
+# to overlook one makes the intervals far too narrow.
+_STEEP_FLOOR, _STEEP_BEND, _STEEP_PRIOR = 1e-2, 30.0, 6.0
 _NEXT_TO_NOTHING = 0.25  # of a count; also added to each level, to steady the smallest
 _TINY = 1e-300
 
@@ -81,7 +84,9 @@ def weigh_variances(
         deviances.append((len(y) - directions.shape[1]) * np.log(squares) + 2 * volume)
         scales.append(squares / freedom)
         residuals.append(errors)
-    prior = np.r_[0.0 if counts else len(_BENDS), np.ones(len(terms) - 1)]
+    steep = (shapes[:, 0] <= _STEEP_FLOOR) & (shapes[:, 2] >= _STEEP_BEND)
+    prior = np.where(steep, _STEEP_PRIOR, 1.0)
+    prior[0] = 0.0 if counts else len(_BENDS)  # the constant variance
     cost = np.array(deviances) / 2 - np.log(prior)
     chances = np.exp(cost.min() - cost)
     terms *= np.array(scales)[:, None]

@@ -146,3 +146,55 @@ def test_a_forecast_that_misses_says_so(constant):
     hit, miss = (constant([9, 11, 10, y, y], loss="poisson", holdout=2) for y in (12, 40))
     assert not hit.notes
     assert "holds only 0 of 2 held-out values" in miss.notes[0]
+
+
+def test_ten_weekly_counts_are_covered_and_not_by_width_alone(fit_sir, exact):
+    def weekly(**values):
+        return 0.3 * np.diff(exact(**{"beta": 0.4} | values, days=70)["total"][::7])
+
+    mean, rng = weekly(), np.random.default_rng(0)
+    slopes = np.array([weekly(beta=0.40001) - mean, weekly(gamma=0.20001) - mean]) / 1e-5
+    errors = np.sqrt(np.linalg.pinv(slopes.T) ** 2 @ mean)  # of least squares, under Poisson noise
+    keys = {"observe": "0.3 * daily(infection)", "first_day": 7, "intervals": "bootstrap"}
+    hits, widths = [], []
+    for seed in range(FITS):
+        y = pd.Series(rng.poisson(mean), range(7, 71, 7))
+        table = fit_sir(y, draws=200, refine=1, seed=seed, **keys).table
+        hits.append((table["low"] <= [0.4, 0.2]) & (table["high"] >= [0.4, 0.2]))
+        widths.append((table["high"] - table["low"]) / (2 * 1.96 * errors))
+    assert np.mean(hits) >= 0.9
+    assert 1 < np.median(widths) < 2
+
+
+@pytest.mark.parametrize("loss", ["squares", "poisson", "quasi-poisson"])
+@pytest.mark.parametrize("size", [np.inf, 5])
+def test_a_long_series_has_the_sandwich_errors(fit_sir, exact, loss, size):
+    """Half of its days come after the epidemic, and their zeros must not sway the variance."""
+
+    def new(**values):
+        return exact(days=200, **values)["new"][1:]
+
+    mean, rng = np.maximum(new(), 1e-12), np.random.default_rng(0)
+    slopes = np.array([new(beta=0.50001) - mean, new(gamma=0.20001) - mean]) / 1e-5
+    weighted = slopes if loss == "squares" else slopes / (mean + 1e-6)
+    influence = np.linalg.solve(weighted @ slopes.T, weighted)
+    errors = np.sqrt(influence**2 @ (mean + mean**2 / size))
+    y = rng.poisson(mean if np.isinf(size) else rng.gamma(size, mean / size))
+    result = fit_sir(y, loss=loss, first_day=1, intervals="bootstrap", draws=250)
+    assert result.draws.std().to_numpy() == pytest.approx(errors, rel=0.35)
+
+
+def test_intervals_do_not_depend_on_the_unit_of_the_data(fit_sir, exact):
+    y = np.random.default_rng(0).poisson(exact(days=120)["new"])
+    keys = {"intervals": "bootstrap", "draws": 100}
+    counts, shares = fit_sir(y, **keys), fit_sir(y / 1e4, observe="daily(infection) / N", **keys)
+    assert shares.draws.to_numpy() == pytest.approx(counts.draws.to_numpy(), rel=1e-3)
+
+
+def test_what_was_counted_before_the_start_adds_no_noise(constant):
+    y = np.r_[0, np.random.default_rng(0).poisson(20, 12).cumsum()]
+    fresh, late = (
+        constant(y + before, observe=f"{before} + total(arrival)", first_day=0, draws=200)
+        for before in (0, 100_000)
+    )
+    assert late.draws["rate"].std() == pytest.approx(fresh.draws["rate"].std(), rel=0.02)
