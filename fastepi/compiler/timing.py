@@ -93,7 +93,9 @@ def _landmarks(f: Expr) -> list[Expr]:
         return []
     x, exponent = f.args[0], f.args[-1]
     if f.op == "pow" and derivative(exponent, "t") is ZERO:
-        return [] if _is_line(x) else [exponent * derivative(x, "t") > _STEEP * x]
+        if _is_line(x):  # as in a Hill function: its middle and its shoulders
+            return [x < 0, build("abs", x) < 1]
+        return [exponent * derivative(x, "t") > _STEEP * x]
     if f.op == "pow":
         x = exponent * build("log", x)
     slope = derivative(x, "t")

@@ -286,6 +286,7 @@ class ScenarioEvaluator:
     def _ended_changes(self, group: _Group, rows: Array) -> Iterator[str]:
         """Where an output with no run misses a change, as it has given way by the last day."""
         count = len(self.scenarios)
+        when = f"the last day, {self._days}" if self._days else "the long run"
 
         def outputs(place: int, day: Array | None = None) -> dict[str, Array]:
             own = self._rows(group, rows, day)[place::count]
@@ -293,6 +294,17 @@ class ScenarioEvaluator:
 
         for place, scenario in enumerate(self.scenarios):
             starts = list(dict.fromkeys(p.start for own in scenario.pieces.values() for p in own))
+            levels = [p.intercept for own in scenario.pieces.values() for p in own]
+            if "t" in symbols(*levels):
+                from ..steady.caveats import NOT_PERIODIC, is_periodic
+
+                yield (
+                    f"under {scenario.name}, values change with t; an output that needs no run is "
+                    f"for {when}, unless it names a day, as in r0(t=30)"
+                    + f"; {NOT_PERIODIC}"
+                    * is_periodic(levels)
+                )
+                continue
             if not starts:
                 continue
             before, last = outputs(place, np.array(-1.0)), outputs(place)
@@ -304,7 +316,6 @@ class ScenarioEvaluator:
                     if (_differs(then, last[name]) & _differs(then, before[name])).any()
                 ]
                 if missed:
-                    when = f"the last day, {self._days}" if self._days else "the long run"
                     yield (
                         f"{', '.join(missed)} under {scenario.name}: this is for {when}, when a "
                         f"change from day {np.min(day):g} is no longer in force; for a day within "

@@ -22,11 +22,12 @@ NO_INFECTION_FLOW = (
 )
 _NO_INFECTED = (
     "the model is written as [equations], so R0 needs its infected states; list them at the top "
-    'of the model, as in infected = ["E", "I"]'
+    'of a TOML model file, as in infected = ["E", "I"] (SBML has no word for them)'
 )
 _NO_INFECTION_TERM = (
-    "no term in the equations of the infected states is plainly a new infection, as beta * S * I "
-    "is; write that term as a flow with infection = true, and use its name in the equations"
+    "no term in the equations of the infected states is plainly a new infection; check that "
+    "'infected' lists every state that carries infection, the exposed too, or write that term as "
+    "a flow with infection = true, and use its name in the equations"
 )
 # States are probed at these sizes, so that a flow that starts at a threshold is seen.
 _PROBE_SIZES = np.array([1e-3, 1.0, 1e4, 1e9])
@@ -73,7 +74,9 @@ class Infection:
             and structure.infected
             and structure.equations.keys() >= {*structure.infected}
         ):
-            self.terms = terms = EquationTerms(model.derivatives, structure.infected)
+            values = typical_values(model, model.inputs) | {"t": 0.0}
+            values |= dict.fromkeys(self.states, STAND_IN_FOR_ZERO)
+            self.terms = terms = EquationTerms(model.derivatives, structure.infected, values)
             self.rates, self.rest = {f"into {s}": new for s, new in terms.new.items()}, terms.rest
             self.changes |= {state: {f"into {state}": ONE} for state in terms.new}
             sources = {source for source, _, infects in terms.moves if infects}

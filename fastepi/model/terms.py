@@ -5,14 +5,23 @@ Each derivative is split into gains and losses. A gain that is another state's l
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import combinations
+from typing import Literal
 
-from ..expressions.graph import ONE, Expr, depending_on, symbols, total
+from ..expressions.graph import ONE, Expr, depending_on, evaluate, symbols, total
 
 _MOST_TERMS = 64  # a product is multiplied out no further
+_MOST_TAKERS = 8  # states among which one loss may be shared out
+_WHOLE = 1e-9  # shares this near 1 in sum account for a loss
+
+# Which sums within a product are multiplied out: those in which states mix gains with losses, as
+# in b * S - g; also those of parameters that do, as in b - g; or all.
+Opened = Literal["states", "parameters", "all"]
 
 
 @dataclass(frozen=True)
@@ -31,89 +40,96 @@ class Product:
         return reduce(Expr.__truediv__, self.below, reduce(Expr.__mul__, self.above, ONE))
 
     def factors(self) -> Counter[tuple[Expr, bool]]:
-        """Each factor but plain numbers, and whether it divides."""
+        """Each factor but plain numbers and the switch of its period, and whether it divides."""
         sides = [*((f, False) for f in self.above), *((f, True) for f in self.below)]
-        return Counter(side for side in sides if side[0].op != "const")
+        return Counter(side for side in sides if side[0].op not in ("const", "not"))
 
 
-def terms_of(rate: Expr, states: Collection[str], fully: bool = False) -> list[Product]:
-    """`rate` as gains and losses.
-
-    Unless `fully`, a factor is multiplied out only if it mixes the two, as b * S - g does.
-    """
+def terms_of(rate: Expr, states: Collection[str], opened: Opened = "states") -> list[Product]:
+    """`rate` as gains and losses."""
     moving = depending_on([rate], states)
 
-    def split(f: Expr, sign: int) -> list[Product]:
-        found, pending = [], [(f, sign)]
+    def split(f: Expr) -> list[Product]:
+        found, pending = [], [(f, 1)]
         while pending:
             f, sign = pending.pop()
             if f.op in ("add", "sub", "neg"):
                 pending.append((f.args[-1], sign if f.op == "add" else -sign))
                 pending += [(arg, sign) for arg in f.args[:-1]]
             else:
-                found += product(f, sign)
+                found += [Product(sign) * term for term in product(f)]
         return found
 
-    def product(f: Expr, sign: int) -> list[Product]:
+    def product(f: Expr) -> list[Product]:
         if f.op == "const" and f.value < 0:
-            return [Product(-sign, (-f,))]
+            return [Product(-1, (-f,))]
         if f.op == "div":
-            return [a * Product(sign, (), f.args[1:]) for a in factor(f.args[0], sign)]
+            return [term * Product(1, (), f.args[1:]) for term in factor(f.args[0])]
+        if f.op == "where" and f in moving and f.args[0] not in moving:
+            branches = zip((~~f.args[0], ~f.args[0]), f.args[1:], strict=True)
+            return [Product(1, (on,)) * term for on, x in branches for term in split(x)]
         if f.op == "mul":
-            left, right = (factor(arg, sign) for arg in f.args)
+            left, right = map(factor, f.args)
             if len(left) * len(right) <= _MOST_TERMS:
-                return [Product(sign) * a * b for a in left for b in right]
-        return [Product(sign, (f,))]
+                return [a * b for a in left for b in right]
+        return [Product(1, (f,))]
 
-    def factor(f: Expr, sign: int) -> list[Product]:
-        terms = split(f, 1)
-        gains = [term for term in terms if term.sign > 0]
-        # What is left to infect, as in N - I - R, is one factor.
-        is_pool = sign > 0 and bool(gains) and all(moving.isdisjoint(t.above) for t in gains)
-        is_sum = f.op in ("add", "sub")
-        together = f not in moving or len(gains) == len(terms) or is_pool
-        return [Product(1, (f,))] if is_sum and together and not fully else terms
+    def factor(f: Expr) -> list[Product]:
+        terms = split(f)
+        gains = [x for term in terms if term.sign > 0 for x in term.above]
+        # A share such as 1 - p is one factor, and so is what is left to infect, as in N - I - R.
+        is_share = all(x.op == "const" for x in gains)
+        is_pool = moving.isdisjoint(gains) and opened == "states"
+        together = is_share or is_pool or all(term.sign > 0 for term in terms)
+        is_sum = f.op in ("add", "sub") and bool(gains)
+        return [Product(1, (f,))] if is_sum and together and opened != "all" else terms
 
-    return split(rate, 1)
+    return split(rate)
 
 
 class EquationTerms:
     """`new` and `rest` add up to each derivative. `moves` says where each state's people go.
 
-    A gain of an infected state is a new infection if it grows with infection, and needs someone
-    to infect or comes from the state itself, unless it only moves cases from state to state.
+    A gain of an infected state is a new infection if it grows with infection and needs someone to
+    infect, unless it only moves cases from state to state. In a model with no such gain, as when
+    b * I * (1 - I) is multiplied out, it need only grow with infection. `values` are typical ones
+    of the parameters and states.
     """
 
-    def __init__(self, derivatives: Mapping[str, Expr], infected: Collection[str]) -> None:
-        self._states, self._infected = set(derivatives), set(infected)
+    def __init__(
+        self,
+        derivatives: Mapping[str, Expr],
+        infected: Collection[str],
+        values: Mapping[str, float],
+    ) -> None:
+        self._states, self._infected, self._values = set(derivatives), set(infected), values
         self._moving = depending_on(derivatives.values(), derivatives)
-        parts = {s: terms_of(rate, derivatives, fully=True) for s, rate in derivatives.items()}
-        self._parts: defaultdict[tuple[int, frozenset[Expr]], list[tuple[str, Product]]]
-        self._parts = defaultdict(list)
-        exposed = set()  # the uninfected states that infection drains
-        for state, own in parts.items():
-            for part in own:
-                self._parts[part.sign, self._driver(part)].append((state, part))
-                read = self._read(*part.above)
-                if part.sign < 0 and state in read - self._infected and read & self._infected:
-                    exposed.add(state)
+        self._parts: defaultdict[frozenset[Expr], list[tuple[str, Product]]] = defaultdict(list)
+        self._drained, exposed = set[str](), set[str]()  # the latter, by infection
+        for state, rate in derivatives.items():
+            for part in terms_of(rate, derivatives, "all"):
+                self._parts[self._driver(part)].append((state, part))
+                if state in (read := self._read(*part.above)):
+                    self._drained.add(state)
+                    exposed |= {state} - self._infected if read & self._infected else set()
         self.new: dict[str, Expr] = {}
         self.rest = dict(derivatives)
         self.moves: list[tuple[str, str, bool]] = []  # from, to, and whether by infection
-        for state in infected:
-            terms = terms_of(derivatives[state], derivatives)
-            if new := [term for term in terms if self._infects(term, state)]:
-                self.new[state] = total(term.size for term in new)
-                self.rest[state] = total(t.sign * t.size for t in terms if t not in new)
-                factors = (self._read(f) for term in new for f in term.above)
-                drawn = {s for read in factors if not read & self._infected for s in read}
-                self.moves += [(source, state, True) for source in drawn & exposed]
-        for state, own in parts.items():
-            for gain in (term for term in own if term.sign > 0):
-                self.moves += [
-                    (source, state, source in exposed and state in self.new)
-                    for source in self._counterparts(gain, state) & self._read(*gain.above)
-                ]
+        opened: Opened
+        for opened in ("states", "parameters"):
+            for state in infected:
+                terms = terms_of(derivatives[state], derivatives, opened)
+                new = [t for t in terms if opened == "parameters" or self._needs_a_host(t)]
+                if new := [term for term in new if self._adds_cases(term, state)]:
+                    self.new[state] = total(term.size for term in new)
+                    self.rest[state] = total(t.sign * t.size for t in terms if t not in new)
+                    factors = (self._read(f) for term in new for f in term.above)
+                    drawn = {s for read in factors if not read & self._infected for s in read}
+                    self.moves += [(source, state, True) for source in drawn & exposed]
+            if self.new:
+                break
+        for source, target in self._transfers():
+            self.moves.append((source, target, source in exposed and target in self.new))
 
     def _read(self, *factors: Expr) -> set[str]:
         return self._states.intersection(symbols(*factors))
@@ -122,21 +138,49 @@ class EquationTerms:
         """The factors that states enter."""
         return frozenset(f for f in term.above if f in self._moving)
 
-    def _counterparts(self, part: Product, state: str) -> set[str]:
-        """The other states that have `part`, or a whole that it is a share of, with the other sign.
+    def _needs_a_host(self, term: Product) -> bool:
+        is_pool = any(f.op == "sub" for f in self._driver(term))
+        return is_pool or not self._read(*term.above) <= self._infected
 
-        Shedding goes at a rate of its own, and so has none.
-        """
-        opposites = self._parts[-part.sign, self._driver(part)]
-        return {s for s, other in opposites if s != state and other.factors() <= part.factors()}
-
-    def _infects(self, term: Product, state: str) -> bool:
-        read = self._read(*term.above)
-        if term.sign < 0 or read.isdisjoint(self._infected):
+    def _adds_cases(self, term: Product, state: str) -> bool:
+        if term.sign < 0 or self._read(*term.above).isdisjoint(self._infected):
             return False
-        parts = terms_of(term.size, self._states, fully=True)
+        parts = terms_of(term.size, self._states, "all")
         gained = {self._driver(part) for part in parts if part.sign > 0}
         parts = [part for part in parts if part.sign > 0 or self._driver(part) not in gained]
-        others = [self._counterparts(part, state) for part in parts]
-        is_move = all(states and states <= self._infected for states in others)
-        return not is_move and (state in read or not read <= self._infected)
+        givers = [
+            {
+                other
+                for other, whole in self._parts[self._driver(part)]
+                if other != state and whole.sign != part.sign and whole.factors() <= part.factors()
+            }
+            for part in parts
+        ]
+        return not all(states and states <= self._infected for states in givers)
+
+    def _transfers(self) -> Iterator[tuple[str, str]]:
+        """From each state that has a loss, to those whose gains make it up."""
+        for parts in self._parts.values():
+            sizes = evaluate([part.sign * part.size for _, part in parts], self._values)
+            for (source, loss), lost in zip(parts, sizes, strict=True):
+                if not lost < 0 or source not in self._read(*loss.above):
+                    continue
+                shares: defaultdict[str, float] = defaultdict(float)
+                for (target, part), size in zip(parts, sizes, strict=True):
+                    if target != source and loss.factors() <= part.factors():
+                        shares[target] -= size / lost
+                yield from ((source, target) for target in self._takers(shares))
+
+    def _takers(self, shares: Mapping[str, float]) -> tuple[str, ...]:
+        """Those who get most of a loss and no more than all of it, with the fewest dead ends.
+
+        So virions that are shed, and a counter beside the state that people enter, are left out.
+        """
+        names = [name for name, share in shares.items() if 0 < share < 1 + _WHOLE][:_MOST_TAKERS]
+
+        def rank(group: tuple[str, ...]) -> tuple[float, int]:
+            left = 1 - sum(shares[name] for name in group)
+            missed = 0 if abs(left) < _WHOLE else left if left > 0 else math.inf
+            return missed, len(set(group) - self._drained)
+
+        return min((g for n in range(len(names) + 1) for g in combinations(names, n)), key=rank)

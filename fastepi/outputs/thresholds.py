@@ -91,7 +91,7 @@ class _SharedSearch:
     def caveats(self, rows: Array) -> list[str]:
         from ..steady.caveats import time_notes
 
-        return time_notes(self.search.inputs.model, self.search.time)
+        return time_notes(self.search.inputs, self.search.time)
 
 
 def _shared_search(time: Expr, context: OutputContext) -> _SharedSearch:

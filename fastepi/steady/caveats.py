@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..errors import shorten
-from ..expressions.graph import COMPARISONS, TIME, Expr, depending_on, walk
+from ..expressions.graph import COMPARISONS, TIME, Expr, depending_on, substitute, walk
 from ..expressions.text import to_text
 from ..expressions.ties import has_switch
-from ..model.core import ModelCore
-from .field import eigenvalues
+from .field import Inputs, eigenvalues
 from .next_generation import NextGeneration, reached_from, spectral_radius
 from .search import real_signs
 from .system import initial_state
@@ -22,17 +21,28 @@ _UNLIKE = 0.05  # two numbers that differ by more, relatively, are worth a note
 _FEW_CASES, _FEW_IF_NONE = 1e-2, 1e-6  # of the population: at most, and if the model has no seed
 _MOST_NAMED = 4
 _LONGEST_TERM = 80  # nodes
+NOT_PERIODIC = (
+    "this is not the threshold of a periodically forced model. For that, run a few cases over "
+    "whole periods and see whether they grow; each rate's mean gives an approximation"
+)
 
 
-def time_notes(model: ModelCore, time: Expr) -> list[str]:
+def is_periodic(exprs: Sequence[Expr]) -> bool:
+    """Whether they hold a wave in t, or a remainder such as t - 7 * floor(t / 7)."""
+    timed = depending_on(exprs, ["t"])
+    sums = [f for f in timed if f.op in ("add", "sub") and timed.issuperset(f.args)]
+    floors = (f for f in walk(sums) if f.op == "floor")
+    return any(f.op in ("sin", "cos") for f in timed) or not timed.isdisjoint(floors)
+
+
+def time_notes(inputs: Inputs, time: Expr) -> list[str]:
     """What holding time still leaves out."""
-    rates, notes = list(model.derivatives.values()), []
-    of_time, day = depending_on(rates, ["t"]), f"t = {to_text(time)}"
-    if any(f.op in ("sin", "cos", "floor") for f in of_time):
+    model, notes, day = inputs.model, [], f"t = {to_text(time)}"
+    zeros = {name: 0.0 for name, x in inputs.values.items() if x == 0 and name not in inputs.varied}
+    rates = substitute(model.derivatives.values(), zeros)
+    if is_periodic(rates):
         notes.append(
-            f"rates change with time, and are held at their values at {day}; this is not the "
-            "threshold of a periodically forced model. For that, run a few cases over whole "
-            "periods and see whether they grow; each rate's mean gives an approximation"
+            f"rates change with time, and are held at their values at {day}; {NOT_PERIODIC}"
         )
     elif TIME in walk(rates):
         how = "change" if TIME in walk(rates, stop=lambda f: f.op in COMPARISONS) else "switch"
@@ -50,7 +60,7 @@ def r0_notes(ngm: NextGeneration, rows: Array) -> list[str]:
     doubles = len(walk([*ngm.new, *ngm.removal])) * len(ngm.states)
     count = min(len(rows), _MOST_ROWS, max(1, _DOUBLES // doubles))
     rows = rows[np.linspace(0, len(rows) - 1, count).astype(int)]
-    return [*time_notes(ngm.inputs.model, ngm.time), *_Checks(ngm, rows).notes()]
+    return [*time_notes(ngm.inputs, ngm.time), *_Checks(ngm, rows).notes()]
 
 
 class _Checks:

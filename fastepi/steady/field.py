@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..common.arrays import Array
 from ..compiler.function import CompiledFunction
+from ..compiler.powers import needs_positive_base
 from ..expressions.derivatives import directional, jacobian
 from ..expressions.graph import NUMPY, ZERO, Expr, depending_on, evaluate, symbols, walk
 from ..expressions.hoisting import partition
@@ -22,6 +23,7 @@ from ..model.infection import Infection
 # Beyond this many unknowns, writing out a Jacobian costs more than compiling it saves.
 COMPILED_UNKNOWNS = 32
 _DOUBLES_AT_ONCE = 10_000_000
+_NUDGES, _SETTLED, _VANISHED = (1e-100, 1e-200), 1e-9, 1e-18
 
 # The values that all members share, and the nodes that are left to evaluate.
 _Plan = tuple[dict[Expr, float], list[Expr]]
@@ -117,7 +119,24 @@ class VectorField:
         exprs = [*self.exprs, *directional(self.inputs.inside(self.exprs), direction)]
         return exprs, len(walk(exprs)) * max(len(self.unknowns), 1)
 
+    @cached_property
+    def _has_roots(self) -> bool:
+        return any(map(needs_positive_base, walk(self.exprs)))
+
     def __call__(self, points: Array, rows: Array) -> tuple[Array, Array]:
+        values, slopes = self._at(points, rows)
+        if not self._has_roots:
+            return values, slopes
+        # The slope of I * sqrt(I) at 0 comes out as 0 * inf. Its limit is taken, if it has one.
+        lost = np.isnan(slopes).any((1, 2)) & np.isfinite(values).all(1) & (points == 0).any(1)
+        if lost.any():
+            near, nearer = (self._at(points[lost] + nudge, rows[lost])[1] for nudge in _NUDGES)
+            limits = np.where(np.isclose(near, nearer, _SETTLED, _SETTLED), nearer, np.nan)
+            slopes[lost] = np.where(np.isnan(slopes[lost]), limits, slopes[lost])
+            slopes[lost] = np.where(np.abs(slopes[lost]) < _VANISHED, 0.0, slopes[lost])
+        return values, slopes
+
+    def _at(self, points: Array, rows: Array) -> tuple[Array, Array]:
         count, size, width = len(points), len(self.exprs), len(self.unknowns)
         slopes = np.zeros((count, size, width))
         if self.compiled:

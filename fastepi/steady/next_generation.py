@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import Array, Mask
-from ..errors import InputError, unknown
+from ..errors import InputError, shorten, unknown
 from ..expressions.derivatives import jacobian
-from ..expressions.graph import ZERO, Expr, substitute, symbols
+from ..expressions.graph import ZERO, Expr, substitute, symbols, walk
+from ..expressions.text import to_text
 from ..expressions.ties import held_at
 from ..model.infection import Infection
 from .field import Inputs, VectorField, eigenvalues, solve
@@ -124,6 +125,18 @@ class NextGeneration:
             numbers[first : first + step] = np.where(valid, spectral_radius(new, removal), np.nan)
         return numbers
 
+    def _why_no_slope(self, point: Array) -> str:
+        divisors = [f.args[1] for f in walk([*self.new, *self.removal]) if f.op == "div"]
+        state = dict(zip(self.states, point.T, strict=True))
+        sizes = self.inputs.evaluate(divisors, self.inputs.own_row, state)[0]
+        if sizes.all():
+            return "a rate has no finite slope at this state"
+        return (
+            f"a rate divides by {shorten(to_text(divisors[int((sizes == 0).argmax())]))}, which is "
+            "0 at this state; if that group may be empty, guard the term as in "
+            "where(N > 0, I / N, 0)"
+        )
+
     def require_defined(self) -> None:
         """Say why there is no R0 at the model's own values, if there is none."""
         row = self.inputs.own_row
@@ -146,7 +159,7 @@ class NextGeneration:
                 raise InputError(
                     f"without infection the population dies out; add births, {_STATE_IT}"
                 )
-            raise InputError("a rate has no finite slope at this state, so R0 is undefined")
+            raise InputError(f"R0 is undefined, because {self._why_no_slope(point)}")
         if not _nonnegative(new)[0]:
             raise InputError("R0 is undefined, because a rate of infection is negative")
         if np.isnan(spectral_radius(new, removal)[0]):

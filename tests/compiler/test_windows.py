@@ -121,3 +121,9 @@ def test_a_switch_that_is_never_thrown_changes_nothing():
     outputs = {"R": "final(R)"}
     idle = run(sir("where(sin(t) > 2, 0, beta)"), 100, outputs)
     assert idle["R"] == pytest.approx(run(sir(), 100, outputs)["R"], rel=1e-12)
+
+
+def test_a_pulse_made_with_a_high_power():
+    model = ode({"y": f"1 / (1 + (({PHASE} - 3) / 0.06)^8)"}, {"y": 0})
+    area = 0.06 * (np.pi / 4) / np.sin(np.pi / 8)
+    assert fastepi.simulate(model, DAYS, rtol=1e-6).y[-1] == pytest.approx(52 * area, rel=1e-4)

@@ -239,3 +239,13 @@ def test_a_change_that_has_ended_is_noted():
     study = Study("sir", days=200, scenarios=entries, outputs={"R": "r0()", "then": "r0(t=30)"})
     (note,) = inner(study).evaluator.caveats(np.empty((1, 0)))
     assert note.startswith("R under ends") and note.endswith("r0(t=25)")
+
+
+def test_a_change_written_in_t_is_noted():
+    entries = {
+        "window": {"set": {"beta": "where(20 < t < 60, 0.3, 1) * beta"}},
+        "seasons": {"set": {"beta": "(1 + cos(t / 58) / 2) * beta"}},
+    }
+    study = Study("sir", days=200, scenarios=entries, outputs={"R": "r0()"})
+    window, seasons = inner(study).evaluator.caveats(np.empty((1, 0)))
+    assert "the last day, 200" in window and "periodic" not in window and "periodic" in seasons

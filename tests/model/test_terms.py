@@ -42,6 +42,39 @@ MODELS = {
          "V": "50 * g * I - m * V * T - x * V"},
         "IV", 50 * 1 / (1 + 2),
     ),
+    "inoculum": (
+        {"T": 100, "I": 0, "V": 500},
+        {"T": "-m * V * T", "I": "m * V * T - g * I", "V": "50 * g * I - x * V"}, "IV", 25,
+    ),
+    "counters and a trickle of bacteria": (
+        {"S": 900, "E": 0, "I": 10, "R": 90, "B": 700, "C": 500, "D": 300},
+        {"S": "-b * S * B / 1000", "E": "b * S * B / 1000 - x * E", "I": "x * E - g * I",
+         "R": "g * I", "B": "p * g * I - m * B", "C": "x * E", "D": "m * g * I"}, "EIB", 20,
+    ),
+    "a chance of escape": (
+        {"S": 500, "I": 10, "R": 490},
+        {"S": "-S * (1 - exp(-b * I / 1000))", "I": "S * (1 - exp(-b * I / 1000)) - g * I",
+         "R": "g * I"}, "I", 5,
+    ),
+    "crowding": (
+        {"S": 990, "I": 10},
+        {"S": "-b * S * I / 1000", "I": "b * S * I / 1000 - g * I - x * I * (1 - S / 2000)"},
+        "I", 0.5 / 1.1,
+    ),
+    "logistic": ({"I": 1}, {"I": "(b - g) * I - b * I^2 / 1000"}, "I", 5),
+    "growth in water": (
+        {"S": 1, "I": 0, "B": 1},
+        {"S": "m * (1 - S) - b * S * B", "I": "b * S * B - g * I", "B": "B * (g - p) + x * I"},
+        "IB", 0.5 * 2 / 0.1 / 0.3,
+    ),
+    "vectors multiplied out": (
+        {"I": 0.1, "V": 0}, {"I": "b * V - b * I * V - g * I", "V": "x * I - x * I * V - p * V"},
+        "IV", 5,
+    ),
+    "in two periods": (
+        SIR, {"S": "where(t < 50, -b * S * I / 1e3, 0)", "R": "g * I",
+              "I": "where(t < 50, b * S * I / 1e3 - g * I, -g * I)"}, "I", 5,
+    ),
     "treatment": (
         {"S": 0.99, "I": 0.01, "T": 0},
         {"S": "-b * S * (I + p * T)", "I": "b * S * (I + p * T) - g * I - g * I * S",
@@ -60,7 +93,7 @@ def written(name):
 def test_r0_is_the_textbook_one_and_says_what_it_took_for_infection(name):
     result = fastepi.r0(written(name))
     assert result.value == approx(MODELS[name][-1])
-    assert result.notes[0].startswith("new infections are taken to be")
+    assert any(note.startswith("new infections are taken to be") for note in result.notes)
 
 
 @pytest.mark.parametrize("name", ["births", "reduced", "multiplied out", "vectors"])
@@ -78,6 +111,6 @@ def test_messages():
     states, equations, *_ = MODELS["closed"]
     with pytest.raises(InputError, match="list them at the top"):
         fastepi.r0(Model(parameters=PARAMETERS, states=states, equations=equations))
-    linear = {"E": "I - E", "I": "E - 2 * I"}
-    with pytest.raises(InputError, match="write that term as a flow"):
-        fastepi.r0(Model(states={"E": 1, "I": 0}, equations=linear, infected=["E", "I"]))
+    seir = {"S": "-S * I", "E": "S * I - E", "I": "E - I"}
+    with pytest.raises(InputError, match="the exposed too"):
+        fastepi.r0(Model(states={"S": 1, "E": 1, "I": 0}, equations=seir, infected=["I"]))

@@ -84,3 +84,14 @@ def test_the_effective_number_is_that_of_the_strains_that_circulate():
 
 def test_the_formulas_note_does_not_wait_for_the_formula():
     assert "formula keeps each switch" in fastepi.r0(sir("max(0, beta * S * I / 1e6)")).notes[0]
+
+
+def test_neither_a_single_step_nor_a_wave_of_no_height_is_periodic():
+    assert "periodic" not in fastepi.r0(sir("where(floor(t) < 9, beta, 0) * S * I / 1e6")).notes[0]
+    flows = "!S > I: (1 + a * cos(t)) * S * I", "I >: I / 2"
+    assert "time" not in str(fastepi.r0(textbook.model({"a": 0}, {"S": 1, "I": 0}, *flows)).notes)
+
+
+def test_an_empty_group_is_named():
+    with pytest.raises(fastepi.InputError, match=r"divides by population\[75\+\]"):
+        fastepi.r0("seir_age", set={"population[75+]": 0, "I[75+]": 0})

@@ -110,3 +110,11 @@ def test_a_fixed_number_of_doses_while_anyone_is_left():
     )  # fmt: skip
     with pytest.warns(fastepi.FastepiWarning, match="unlike the initial state"):
         assert fastepi.r0(model, set={"beta": [3e-4, 1e-3]}).values == approx([1.8, 6])
+
+
+def test_a_fractional_power_of_the_infected_has_a_limit_or_is_refused():
+    model = endemic("beta * S * I * (1 - 0.5 * I^0.5)")
+    assert fastepi.r0(model).value == approx(3)
+    assert fastepi.equilibria(model)[0].eigenvalues == approx([0.2, -0.01])
+    with pytest.raises(fastepi.InputError, match="no finite slope"):
+        fastepi.r0(endemic("beta * S * I^0.9"))

@@ -38,7 +38,7 @@ class Equilibrium:
 
 
 def search_notes(search: EquilibriumSearch, time: float) -> list[str]:
-    notes = time_notes(search.inputs.model, const(time))
+    notes = time_notes(search.inputs, const(time))
     if search.counters:
         notes.append(
             f"left out, as they only accumulate: {', '.join(search.counters[:_MOST_NAMED])}"

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ...expressions.graph import Expr, sym
+from ...expressions.graph import Expr, sym, symbols
 from ...expressions.symbols import is_generated
 from .retrace import Retrace
 from .scene import Scene, day_of
@@ -81,6 +81,8 @@ def _zero(scene: Scene, zero: Expr, use: Expr) -> str:
         causes.append(f"`{scene.text(origin)}` is 0{scene.listing(origin)}")
     said = f", since {' as '.join(causes)}" if causes else ""
     name = scene.text(zero)
+    if symbols(zero) == ["t"]:  # it is 0 only for a moment, and no guard tames its surroundings
+        return f"{said}. Keep `{name}` away from 0, as with `({name} + 1e-9)` in its place"
     guard = f"`where({name} != 0, {scene.text(use)}, 0)`"
     if _SUBSCRIPTS.search(name):  # a guard is written once, for the whole array
         guard = _SUBSCRIPTS.sub("", guard)
