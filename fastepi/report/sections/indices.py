@@ -131,8 +131,14 @@ def _mark_dummies(
     axes: Axes, e: Estimate, at: tuple[Integers, int], places: NDArray[Any], thickness: float
 ) -> None:
     """A tick at each dummy's level, and hatching on the bars that do not stand above it."""
-    within = np.where(e.more["above_dummy"][at], np.nan, e.value[at])
-    axes.barh(places, within, thickness, fill=False, hatch="/////", edgecolor="white", linewidth=0)
+    within = ~e.more["above_dummy"][at] & np.isfinite(e.value[at])
+    hatching: dict[str, Any] = {
+        "fill": False,
+        "hatch": "/////",
+        "edgecolor": "white",
+        "linewidth": 0,
+    }
+    axes.barh(places[within], e.value[at][within], thickness, **hatching)
     ends = places - thickness / 2, places + thickness / 2
     axes.vlines(e.more["dummy"][at], *ends, color=COLOURS[1], linewidth=2, label=key("dummy"))
 
