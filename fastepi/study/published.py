@@ -105,7 +105,7 @@ class Claim:
             return "from an extended model" + (
                 "" if self.extended is True else f": {self.extended}"
             )
-        if loose := dict.fromkeys(reading.loose for reading in readings.values() if reading.loose):
+        if loose := dict.fromkeys(name for each in readings.values() for name in each.loose):
             return f"on a bound or in a flat direction: {', '.join(loose)}"
         if not any(reading.interval for reading in readings.values()):
             return ""

@@ -17,7 +17,7 @@ _SPREAD = "median"
 class Reading:
     value: float
     interval: tuple[float, float] | None = None  # where another sample might have put it
-    loose: str = ""  # the name of an estimate that the data do not fix
+    loose: tuple[str, ...] = ()  # the estimates that it rests on and the data do not fix
 
 
 def read(result: Any, path: str) -> Reading:
@@ -25,15 +25,23 @@ def read(result: Any, path: str) -> Reading:
     steps = [part.strip() for part in path.split("/")]
     value, row = _follow(result, steps, path)
     fit = _keys(result)
-    loose = {*fit.get("on_bound", ()), *fit.get("flat", ())}
-    if steps[0] == "estimates" and loose.intersection(steps[1:2]):
-        return Reading(value, loose=steps[1])
-    # An output of a fit may rest on its loose estimates or not, and its interval says how much.
+    loose = [*fit.get("on_bound", ()), *fit.get("flat", ())]
+    if resting := _resting_on(fit, steps, loose):
+        return Reading(value, loose=tuple(resting))
     is_sampled = row.get("index", _SPREAD) != _SPREAD or (steps[0] == "outputs" and loose)
     low, high = row.get("low"), row.get("high")
     if is_sampled and low is not None and high is not None:
         return Reading(value, (min(low, value), max(high, value)))
     return Reading(value)
+
+
+def _resting_on(fit: dict[str, Any], steps: list[str], loose: list[str]) -> list[str]:
+    """What is computed from the estimates rests on all the `loose`, unless the fit found not."""
+    if steps[0] == "estimates":
+        return [name for name in steps[1:2] if name in loose]
+    if steps[0] == "outputs" and len(steps) > 1:
+        return list(fit.get("rests_on", {}).get(steps[1], loose))
+    return loose if steps[0] in ("outputs", "scenarios") else []
 
 
 def _follow(result: Any, steps: list[str], path: str) -> tuple[float, dict[str, Any]]:

@@ -150,3 +150,30 @@ def test_a_figure_from_an_extended_model_is_not_compared():
     assert [row.verdict for row in compared(inner(named), RESULT)] == ["agrees"]
     with pytest.raises(fastepi.InputError, match=r"published.*extended"):
         judged(entry, extended=[1])
+
+
+@pytest.mark.parametrize("intervals", ["none", "bootstrap"])
+def test_outputs_that_rest_on_loose_estimates_are_not_compared(tmp_path, intervals):
+    # As above: a * b is 0.3 and x is 100, but a, b and the floor are left to their bounds.
+    y = [100 * math.exp(-0.3 * t) + 5 + 0.1 * (-1) ** t for t in range(20)]
+    model = fastepi.Model(
+        parameters={"a": 1, "b": 1, "floor": 1}, states={"x": 90}, equations={"x": "-a * b * x"}
+    )
+    fit = {
+        "data": y, "observe": "x + floor", "starts": 64, "refine": 4, "draws": 30,
+        "estimate": {"a": [0.1, 2], "b": [0.1, 2], "floor": [0, 4.8], "x": [50, 200]},
+        "intervals": intervals,
+    }  # fmt: skip
+    cases = {
+        "top": ("peak(x)", 100, "agrees"),
+        "rate": ("a * b", 0.3, "not compared" if intervals == "none" else "agrees"),
+        "one": ("a", 0.5, "not compared"),
+        "level": ("floor", 4.8, "not compared"),
+        "twice": ("2 * floor", 20, "not compared"),
+    }
+    claims = {k: {"of": f"outputs/{k}", "value": c[1], "within": "10%"} for k, c in cases.items()}
+    outputs = {name: case[0] for name, case in cases.items()}
+    study = fastepi.Study(model, fit=fit, outputs=outputs, published=claims)
+    table = fastepi.compare(study, tmp_path / "s.zarr", workers=1)
+    assert table["verdict"].tolist() == [case[2] for case in cases.values()]
+    assert table["note"][3] == "on a bound or in a flat direction: floor"

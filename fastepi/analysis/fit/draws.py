@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array, central_interval
+from ...compiler.solver import Solver
+from ...ensemble.caveats import caveats_in_memory, caveats_of
 from ...ensemble.run.planning import make_plan
 from ...ensemble.run.runner import RunOptions, run_ensemble
 from ...ensemble.stored import StoredEnsemble
 from ...errors import FastepiError, InputError
+from ...outputs.evaluator import Evaluator
 from ...outputs.in_memory import run_rows
 from ...store.folder import open_folder
 from ...store.header import read_header
@@ -77,34 +81,46 @@ class DrawEnsemble:
     def write(self, rows: Array, path: str, options: RunOptions) -> StoredEnsemble:
         return run_ensemble(self.study(rows), path, options)
 
-    def caveats(self, rows: Array) -> list[str]:
-        """Of the study's outputs, in every scenario."""
-        return self.study(rows).evaluator.caveats(rows) if self._study.outputs else []
+    def caveats(self, rows: Array, store: StoredEnsemble | None) -> list[str]:
+        """Those that the store of these draws has, or would have."""
+        if store:
+            return caveats_of(store, store.outputs)
+        if not self._study.outputs and self._study.solver == Solver():
+            return []  # not worth compiling another kernel for
+        return caveats_in_memory(self.study(rows))
 
-    def outputs(self, estimate: Array, rows: Array, level: float) -> tuple[pd.DataFrame, list[str]]:
-        """Each output that is one number: at the estimates, and its interval over the draws."""
-        columns, records, notes = ["output", "value", "low", "high"], [], []
+    def numbers(self, rows: Array) -> dict[str, Array]:
+        """Each output that is one number, or one for each stratum, in the baseline."""
         if not self._study.outputs:
-            return pd.DataFrame(columns=columns), []
-        evaluator = self.study(estimate[None]).changed(scenarios=None).evaluator
-        specs = evaluator.specs
-        parts: dict[str, list[Array]]
-        parts = {name: [] for name in self._study.outputs if not specs[name].is_series}
-        if not parts:
-            return pd.DataFrame([], columns=columns), []
-        every = np.vstack([estimate, rows])
-        for start in range(0, len(every), _BATCH):
-            values = run_rows(evaluator, every[start : start + _BATCH]).values
+            return {}
+        specs = self._baseline.specs
+        names = [name for name in self._study.outputs if not specs[name].is_series]
+        parts: dict[str, list[Array]] = {name: [] for name in names}
+        for start in range(0, len(rows) if names else 0, _BATCH):
+            values = run_rows(self._baseline, rows[start : start + _BATCH]).values
             for name, chunks in parts.items():
                 chunks.append(values[name])
-        for name, chunks in parts.items():
-            table = np.concatenate(chunks).reshape(len(every), -1)
-            bounds = central_interval(table[1:], level)
-            for cell, *numbers in zip(specs[name].cells(), table[0], *bounds, strict=True):
-                records.append([cell.name, *numbers])
-            if undefined := np.count_nonzero(~np.isfinite(table[1:]).all(1)):
+        return {
+            cell.name: column
+            for name, chunks in parts.items()
+            for cell, column in zip(
+                specs[name].cells(), np.concatenate(chunks).reshape(len(rows), -1).T, strict=True
+            )
+        }
+
+    @cached_property
+    def _baseline(self) -> Evaluator:
+        return self._trial.changed(scenarios=None).evaluator
+
+    def outputs(self, estimate: Array, rows: Array, level: float) -> tuple[pd.DataFrame, list[str]]:
+        """Each of `numbers` at the estimates, and its interval over the draws."""
+        records, notes = [], []
+        for name, values in self.numbers(np.vstack([estimate, rows])).items():
+            (low,), (high,) = central_interval(values[1:, None], level)
+            records.append([name, values[0], low, high])
+            if undefined := np.count_nonzero(~np.isfinite(values[1:])):
                 notes.append(f"{name} is undefined in {undefined:,} draws, which are left out")
-        return pd.DataFrame(records, columns=columns), notes
+        return pd.DataFrame(records, columns=["output", "value", "low", "high"]), notes
 
 
 def _digest(study: StudySpec, keys: FitKeys, observations: Observations) -> str:

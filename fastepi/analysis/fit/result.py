@@ -33,6 +33,7 @@ class FitFindings(Findings):
     aic: float
     statistics: pd.DataFrame  # for each series: n, sse, mae, rmse, r2, and any size or dispersion
     outputs: pd.DataFrame  # the study's outputs that are one number, with intervals
+    rests_on: dict[str, list[str]]  # by output: those on a bound or flat that decide it
     curves: pd.DataFrame  # data, fit and bands, day by day
     holdout: pd.DataFrame  # scores on the held-out data
     draws: pd.DataFrame
@@ -82,6 +83,7 @@ class FitFindings(Findings):
                 "inseparable": diagnosis.inseparable,
                 "without_effect": diagnosis.without_effect,
                 "flat": diagnosis.flat,
+                "rests_on": self.rests_on,
                 "convergence": by_name(self.convergence),
                 "holdout": by_name(self.holdout),
                 "forecast": with_plain_dates(self.forecast).to_dict("records"),

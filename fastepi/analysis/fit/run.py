@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...study.spec import StudySpec
 from ..reductions import compare_in_memory, compare_stored
 from .bootstrap import Draws, bootstrap, spread_out
+from .dependence import resting_on
 from .draws import DrawEnsemble
 from .forecast import curves_and_scores, statistics
 from .identifiability import Diagnosis, diagnose
@@ -81,8 +82,7 @@ def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions
         *curve_notes,
         *_holdout_notes(scores, keys.confidence),
         *output_notes,
-        *ensemble.caveats(stored),
-        *(scenarios.notes if scenarios else []),
+        *(scenarios.notes if scenarios else ensemble.caveats(stored, written)),
     ]
     convergence = pd.DataFrame()
     if draws.convergence:
@@ -95,6 +95,7 @@ def _run(study: StudySpec, keys: FitKeys, store: str | None, options: RunOptions
             **_dispersion_columns(problem, found, noises, keys.confidence)
         ),
         outputs=outputs,
+        rests_on=resting_on(outputs, ensemble.numbers, space, point, diagnosis),
         curves=curves,
         holdout=scores,
         draws=pd.DataFrame(rows, columns=space.names),

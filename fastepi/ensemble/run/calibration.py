@@ -87,7 +87,9 @@ def calibrate(study: StudySpec) -> tuple[dict[str, Array], Caveats]:
         with np.errstate(all="ignore"):
             change = values - others
         errors[name] = _root_mean_square(change)
-        if text := movement(spec, errors[name], values, lambda: study):
+        # The curves of a fit's draws cross, so on some day they always have next to no spread.
+        by_spread = not (study.draws_of_fit and spec.is_series)
+        if text := movement(spec, errors[name], values, lambda: study, by_spread):
             # A count, or the day of a flat peak, jumps in the odd member and is exact in the rest.
             changed = _members_with(np.abs(change) > errors[name].max() / NOISY_SPREAD)
             few = changed <= _FEW * len(rows)
@@ -109,7 +111,13 @@ def _root_mean_square(values: Array) -> Array:
     return np.asarray(np.nan_to_num(length / np.sqrt(np.maximum(known.sum(axis=0), 1))))
 
 
-def movement(spec: OutputSpec, error: Array, values: Array, study: Callable[[], StudySpec]) -> str:
+def movement(
+    spec: OutputSpec,
+    error: Array,
+    values: Array,
+    study: Callable[[], StudySpec],
+    by_spread: bool = True,
+) -> str:
     """How far an output's solver `error` moves it, if noticeably. `values` are some members'."""
     known, size = np.isfinite(values), _root_mean_square(values)
     with np.errstate(all="ignore"):
@@ -125,7 +133,7 @@ def movement(spec: OutputSpec, error: Array, values: Array, study: Callable[[], 
             largest = max(map(abs, study().model.numbers.values()), default=0)
             large &= (of_size <= 1 / NOISY_SPREAD) | (error > _ROUNDING * largest)
     noisy = (of_spread > 1 / NOISY_SPREAD) & (of_spread < 1 / CONSTANT_SPREAD)
-    noisy &= (of_size > _ROUNDING) & (of_size <= _NOTICEABLE)
+    noisy &= (of_size > _ROUNDING) & (of_size <= _NOTICEABLE) & by_spread
     for found, shares, what in ((large, of_size, "size"), (noisy, of_spread, "spread")):
         if found.any():
             percent = float(f"{100 * np.max(shares, where=found, initial=0):.2g}")
