@@ -187,3 +187,15 @@ def test_equal_strains_coexist_along_an_upright_branch(bounds):
     result = fastepi.bifurcate(textbook.TWO_STRAINS, {"b1": bounds})
     assert_points(result, *(("transcritical", value) for value in (0.1, 0.2, 0.2)))
     assert [point.direction for point in result.points] == ["forward", "degenerate", "degenerate"]
+
+
+def test_a_tie_at_an_end_of_the_range_is_no_border():
+    """Treatment of min(I, cap) switches off only where cap is 0, and R0 is 0.75 elsewhere."""
+    flows = {
+        "infection": {"from": "S", "to": "I", "rate": "1.5 * S * I", "infection": True},
+        "recovery": {"from": "I", "to": "S", "rate": "I + min(I, cap)"},
+    }
+    model = fastepi.Model(parameters={"cap": 0.01}, states={"S": 0.99, "I": 0.01}, flows=flows)
+    points = fastepi.bifurcate(model, vary={"cap": [0, 0.1]}).table
+    assert points["kind"].tolist() == ["fold"]
+    assert points["value"][0] == pytest.approx(1 / 24)  # the top of I / 2 - 3 I**2 / 2

@@ -30,6 +30,7 @@ _LEAST_SHARE = 1e-4  # of its high end, where those begin if the range reaches 0
 _SAME_STATE = 1e-6  # relative
 # In units of `Family.scale`.
 _SAME_POINT, _SAME_ON_ONE_BRANCH, _ON_BRANCH, _DEPARTURE = 1e-4, 1e-6, 6e-3, 2e-3
+_AT_END = 1e-12
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,9 @@ class Diagram:
             return
         if kind == "fold" and not low <= point[-1] <= high:  # a step may turn just outside
             return
+        margin = min(point[-1] - low, high - point[-1])
+        if kind == "border" and margin < _AT_END * self.family.scale(point)[-1]:
+            return  # a tie at an end of the range divides nothing within it
         frequency = abs(eigenvalue.imag) if kind == "hopf" else 0.0
         for i, known in enumerate(self.special_points):
             is_alike = known.kind == kind and math.isclose(known.frequency, frequency, rel_tol=1e-3)
