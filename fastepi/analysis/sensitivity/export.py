@@ -74,6 +74,8 @@ def _check(store: StoredEnsemble, outputs: list[str]) -> None:
         if name not in store.outputs:
             raise InputError(unknown("output", name, store.outputs), file=store.path)
     warn_of_caveats(store, outputs)
+    if note := store.study.design.salib_caveat():
+        warn(note)
 
 
 def _warn_of_gaps(output: str) -> None:

@@ -79,6 +79,10 @@ class Design(ABC):
         """The table of the same design with at least this many members, if `extendable`."""
         raise NotImplementedError
 
+    def salib_caveat(self) -> str:
+        """How SALib's analysis of these members differs from ours, if it does."""
+        return ""
+
     def recorded(self, table: Document) -> Document:
         """Its table as a store keeps it."""
         return table

@@ -124,6 +124,14 @@ class MorrisDesign(_SalibDesign):
         shares = [np.mean([name in sliced for name in names]) for names in self.factors.values()]
         return 1 - np.array(shares) / self.levels
 
+    def salib_caveat(self) -> str:
+        spans = zip(self.factors, self.spans, strict=True)
+        short = ", ".join(f"{span:.6g} for {factor}" for factor, span in spans if span < 1)
+        return short and (
+            "SALib takes Morris levels to span all of a distribution, so its effects will be "
+            f"fastepi's times {short}; divide by that to compare parameters"
+        )
+
     @property
     def unit_problem(self) -> dict[str, Any]:
         owner = {name: group for group, names in self.factors.items() for name in names}

@@ -130,3 +130,13 @@ def test_a_parameter_file_goes_in_and_comes_out(tmp_path, cli):
     file.write_text("a 0 1\nb zero 1\n")
     with pytest.raises(fastepi.InputError, match=r"parameters\.txt: line 2: expected name"):
         run_problem(file, tmp_path / "t.zarr")
+
+
+def test_an_export_says_by_how_much_salibs_morris_effects_fall_short(tmp_path):
+    vary = {"beta": {"beta": {"a": 1, "b": 1}}, "gamma": [0, 1]}
+    keys = {"design": {"kind": "morris", "n": 10}, "outputs": {"y": "beta + gamma"}}
+    store = fastepi.run(fastepi.Study("sir", vary=vary, **keys), tmp_path / "s.zarr", workers=1)
+    with pytest.warns(fastepi.FastepiWarning, match="times 0.75 for beta;"):
+        exported = to_salib(store, "y")
+    np.testing.assert_allclose(morris.analyze(*exported)["mu_star"], [0.75, 1])
+    np.testing.assert_allclose(fastepi.morris(store).table.value[:2], [1, 1])
