@@ -23,14 +23,16 @@ from .tables import read_table
 _MAX_NESTING = 20
 
 
-def read_source(source: Any, folder: Path, *place: str, note_negatives: bool = True) -> DataSeries:
+def read_source(
+    source: Any, folder: Path, *place: str, note_negatives: bool = True, note_periods: bool = True
+) -> DataSeries:
     """Check and read a study's `data`, found at `place`. Files are relative to `folder`.
 
     `source` is a table, or just a file's or a series' name, or a pandas Series.
     """
     with located(place_of(*place) if place else None):
         data, options = _read(source, folder, place)
-        return with_remarks(data, options, note_negatives)
+        return with_remarks(data, options, note_negatives, note_periods)
 
 
 def as_table(source: Any, folder: Path) -> Document:

@@ -295,7 +295,9 @@ def _window(data: DataSeries, options: Options) -> DataSeries:
     return data.keeping(kept)
 
 
-def with_remarks(data: DataSeries, options: Options, note_negatives: bool) -> DataSeries:
+def with_remarks(
+    data: DataSeries, options: Options, note_negatives: bool, note_periods: bool
+) -> DataSeries:
     """Note what a reader of the final series could overlook."""
     if gaps := int(data.gaps.sum()):
         after = data.when(data.days[data.gaps.argmax()])
@@ -306,6 +308,12 @@ def with_remarks(data: DataSeries, options: Options, note_negatives: bool) -> Da
         data = data.noting(
             f"negative values are kept: {negative.sum()}, the first on {first}; see `negative`"
         )
+    if note_periods:
+        data = _with_period_remark(data, options)
+    return replace(data, notes=tuple(dict.fromkeys(data.notes)))
+
+
+def _with_period_remark(data: DataSeries, options: Options) -> DataSeries:
     if options.cumulative and np.ptp(data.periods) > _UNEVEN_PERIODS * data.periods.min():
         data = data.noting(
             f"across gaps in the totals, one count covers up to {data.periods.max():g} days"
@@ -323,4 +331,4 @@ def with_remarks(data: DataSeries, options: Options, note_negatives: bool) -> Da
             f"a count is taken to cover the {span} up to its date; "
             "if the dates are first days, set `dated` to start"
         )
-    return replace(data, notes=tuple(dict.fromkeys(data.notes)))
+    return data

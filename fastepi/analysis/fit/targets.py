@@ -124,15 +124,22 @@ def read_observations(study: StudySpec, keys: FitKeys) -> Observations:
         entries = {("fit.series", name): entry for name, entry in keys.series.items()}
     else:
         entries = {("fit",): SeriesEntry(data=keys.data, observe=keys.observe or "")}
+    observed = {p: Observable(e.observe, place_of(*p, "observe")) for p, e in entries.items()}
     keeps_negatives = keys.loss == "squares"  # `_usable` notes those that it leaves out
     sources = {
-        place: read_source(entry.data, study.folder, *place, "data", note_negatives=keeps_negatives)
+        place: read_source(
+            entry.data,
+            study.folder,
+            *place,
+            "data",
+            note_negatives=keeps_negatives,
+            note_periods=observed[place].is_daily,  # anything else is compared on one day
+        )
         for place, entry in entries.items()
     }
     dated = {source.dated for source in sources.values()}
     if len(dated) > 1:
         raise InputError("some series have dates and others day numbers", "[fit.series]")
-    observed = {p: Observable(e.observe, place_of(*p, "observe")) for p, e in entries.items()}
     notes = []
     for place, source in sources.items():
         for note in (*source.notes, *_mismatch(entries[place].data, source, observed[place])):

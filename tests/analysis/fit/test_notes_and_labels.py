@@ -89,3 +89,21 @@ def test_scenarios_of_a_weekly_fit_are_said_to_be_daily(fit_sir, exact):
     result = fit_sir(data, scenarios=masks, outputs={"ill": "series(I)"})
     assert result.plot("scenarios_fitted").axes[0].get_ylabel() == "fitted (per day)"
     assert result.plot("scenarios_ill").axes[0].get_ylabel() == "ill"
+
+
+@pytest.mark.parametrize("observe", ["I", "total(infection)", "daily(infection)"])
+def test_only_counts_are_said_to_cover_a_period(fit_sir, exact, observe):
+    y = pd.Series(exact()["I"][7::7], pd.date_range("2021-01-08", periods=8, freq="7D"))
+    notes = fit_sir(y, observe=observe, start="2021-01-01").notes
+    assert any("cover the 7 days" in note for note in notes) == observe.startswith("daily")
+
+
+@pytest.mark.parametrize("outputs", [{}, {"top": "peak(I)"}])
+def test_a_fit_repeats_the_solver_caveat_of_its_draws(fit_sir, exact, tmp_path, outputs):
+    def said(**keys):
+        notes = fit_sir(exact()["I"], observe="I", outputs=outputs, **QUICK, **keys).notes
+        return [note for note in notes if "solver error" in note]
+
+    assert not said()
+    (note,) = said(solver={"rtol": 3e-2})
+    assert said(solver={"rtol": 3e-2}, store=tmp_path / "s.zarr") == [note]
