@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.fit.keys import FitKeys
-from ..common.schema import Document
+from ..common.schema import Document, as_dict
 from ..common.toml import read_toml
 from ..ensemble.run.runner import RunOptions
 from ..errors import InputError
@@ -69,6 +69,6 @@ def _amended(study: StudySpec, own: Document, keys: Document) -> StudySpec:
         raise InputError("a study's preset cannot be replaced; give the model instead", "preset")
     changes = keys | {
         "fit": study.table("fit") | own,
-        "set": study.fixed | dict(keys.get("set") or {}),
+        "set": study.fixed | as_dict(keys.get("set"), "set"),
     }
     return read_study(study.document_with(changes), study.base_model, study.path, study.name)

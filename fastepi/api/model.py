@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
-from ..common.schema import plain
+from ..common.schema import as_dict, plain
 from ..model import loading
 from ..model.core import ModelCore
 from .front import Front, Shown, attach, inner, wrap
@@ -67,7 +67,7 @@ def unwrapped(source: ModelSource) -> loading.ModelSource:
 def core_of(
     source: ModelSource, preset: str | None = None, set: Mapping[str, Any] | None = None
 ) -> ModelCore:
-    return loading.load_model(unwrapped(source), preset, set)
+    return loading.load_model(unwrapped(source), preset, as_dict(set, "set"))
 
 
 def load_model(

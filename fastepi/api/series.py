@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..analysis.series.curves import CurveKeys, fit_curves
-from ..common.schema import Document, validate
+from ..common.schema import Document, as_dict, validate
 from .front import wrap
 from .results import CurveResult
 
@@ -36,6 +36,6 @@ def fit_curve(
     table: Document = {"data": data}
     if several:
         table = {"series": {str(name): each for name, each in data.items()}}
-    table |= {"form": form, "ranges": dict(ranges or {}), "offset": offset, "lag": lag}
+    table |= {"form": form, "ranges": as_dict(ranges, "ranges"), "offset": offset, "lag": lag}
     keys = validate(CurveKeys, table | {"confidence": confidence, "robust": robust}, "curve")
     return wrap(CurveResult, fit_curves(keys, Path()))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..analysis import simulation
+from ..common.schema import as_dict
 from .model import ModelSource, core_of
 
 if TYPE_CHECKING:
@@ -30,4 +31,4 @@ def simulate(
     strata, in front. `outputs` takes the place of the states: names to follow over time, or a
     study's outputs. Other keywords are those of `[solver]`.
     """
-    return simulation.simulate(core_of(model, preset), days, set or {}, outputs, solver)
+    return simulation.simulate(core_of(model, preset), days, as_dict(set, "set"), outputs, solver)

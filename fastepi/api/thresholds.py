@@ -12,6 +12,7 @@ from ..analysis.thresholds.keys import argument_keys
 from ..analysis.thresholds.reproduction.context import R0Context
 from ..analysis.thresholds.reproduction.questions import R0Arguments, numbers_over
 from ..analysis.thresholds.reproduction.result import ReproductionFindings
+from ..common.schema import as_dict
 from ..errors import located
 from .front import wrap
 from .model import ModelSource, core_of
@@ -33,7 +34,7 @@ def r0(
     """
     keys = argument_keys(R0Arguments, {"at": at, "time": time})
     core = core_of(model, preset)
-    fixed, arrays = split_members(set or {}, core)
+    fixed, arrays = split_members(as_dict(set, "set"), core)
     context = R0Context(core.with_values(fixed), keys.at, keys.time)
     if arrays:
         return numbers_over(context, arrays)

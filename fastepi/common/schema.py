@@ -72,6 +72,19 @@ def normal_name(name: str) -> str:
     return name
 
 
+def as_dict(given: Any, place: str) -> dict[str, Any]:
+    """An argument that holds a value for each name, or None."""
+    if hasattr(given, "iloc"):
+        cause = f"expected a dictionary by name, not a {type(given).__name__}"
+        raise InputError(f"{cause}; if its labels are the names, pass dict(...) of it", place)
+    try:
+        return dict(given or {})
+    except (TypeError, ValueError):
+        raise InputError(
+            f"expected a dictionary by name, got {shorten(repr(given))}", place
+        ) from None
+
+
 def plain(value: Any) -> Any:
     """A deep copy in Python's own types, with keys in their normal form."""
     if isinstance(value, Mapping):

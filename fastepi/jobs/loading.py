@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..common.schema import Document, place_of
+from ..common.schema import Document, as_dict, place_of
 from ..common.toml import read_toml
 from ..errors import InputError, located, shorten, unknown, warn
 from ..model.loading import ModelSource
@@ -18,10 +18,6 @@ from .kinds.catalogue import KINDS, AnyKind
 _SETTINGS = ("days", "start")  # the optional keys that are not tables
 
 
-# Besides [set], which the model checks; with what a series of values is taken as there.
-_TABLES_OF_VALUES = {"vary": "members", "design": "members", "scenarios": None}
-
-
 def read_study(
     document: Mapping[str, Any],
     model: ModelSource | None = None,
@@ -31,16 +27,18 @@ def read_study(
     """`model` takes the place of the document's own."""
     document = given_keys(document)
     with located(file=str(path) if path else None):
+        document |= {k: as_dict(v, k) for k, v in document.items() if hasattr(v, "ndim")}
         kind = KINDS[_kind_name(document)]()
         _check_optional_keys(kind, document, path)
-        for table, taken_as in _TABLES_OF_VALUES.items():
-            check_undated(table, document.get(table), taken_as)
+        check_undated("scenarios", document.get("scenarios"), None)
         study = StudySpec(document, kind.name, model, path, name)
         if kind.needs_model and not study.has_model:
             raise InputError(NO_MODEL, "model")
         if study.has_model and not kind.needs_model:
             _warn_ignored("model", kind, path)
         kind.check(study)
+        for table in ("vary", "design"):  # only now is it known that they are taken at all
+            check_undated(table, document.get(table), "members")
     return study
 
 

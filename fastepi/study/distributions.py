@@ -12,6 +12,7 @@ from ..common.arrays import Array
 from ..common.schema import Bounds, Number, Schema, place_of, validate
 from ..errors import InputError, located, unknown
 from ..model.core import ModelCore
+from ..model.strata.dated import check_undated
 
 _LEAST_TAIL = 2.0**-40  # keeps probabilities off 0 and 1, where a quantile may be infinite
 
@@ -116,12 +117,16 @@ class Distribution:
 def read_distribution(name: str, entry: Any, model: ModelCore, table: str = "vary") -> Distribution:
     with located(place_of(table, name)):
         model.require_value(name)
-        if entry == "range":
+        if isinstance(entry, str) and entry == "range":
             if name not in model.ranges:
                 raise InputError(f"the model gives {name!r} no range; write [low, high]")
             entry = list(model.ranges[name])
         if isinstance(entry, list):
             entry = {"uniform": entry}
+        if hasattr(entry, "ndim"):
+            check_undated(name, entry, None)
+            cause = "expected [low, high] or one distribution"
+            raise InputError(f"{cause}; to run these numbers, give {{'values': list(...)}}")
         if not isinstance(entry, dict) or len(entry) != 1:
             raise InputError(
                 "expected [low, high] or one distribution, as in { loguniform = [0.01, 1] }"

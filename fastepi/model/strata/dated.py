@@ -8,7 +8,24 @@ from typing import Any
 from ...errors import InputError, warn
 
 _NAMES_OF_TIME = re.compile(r"t|(time|date|datetime|day|week|month|year)s?", re.IGNORECASE)
-_WRITTEN_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{1,2}/\d{1,2}/\d{4}")
+_YEAR, _MONTH, _DAY = r"(1[89]|20)\d\d", "(0?[1-9]|1[0-2])", r"(0?[1-9]|[12]\d|3[01])"
+_MONTH_NAME = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|(nov|dec)(ember)?)\.?"
+)
+# Two bare numbers are a date only if one is a year, so that age bands such as 5-9 are not.
+_DATE_FORMS = (
+    rf"\d{{4}}[-/.]{_MONTH}[-/.]{_DAY}",
+    rf"{_DAY}(?P<mark>[-/.]){_DAY}(?P=mark)(\d\d){{1,2}}",
+    rf"{_YEAR}([-/m]{_MONTH}|[- ]?(w\d\d?|q[1-4])|[01]\d[0-3]\d|[- ]{_MONTH_NAME})",
+    rf"{_MONTH}[-/]{_YEAR}",
+    rf"{_DAY}(st|nd|rd|th|\.)?[-/ ]?{_MONTH_NAME}\d*",
+    rf"{_MONTH_NAME}[-/ ]\d+(st|nd|rd|th)?",
+)
+_WRITTEN_DATE = re.compile(
+    rf"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?({'|'.join(_DATE_FORMS)})(\b|T\d)", re.IGNORECASE
+)
+_CAUSE = "indexed by time, but a parameter or initial state is fixed for the whole run"
 _HOW = (
     "For a rate that changes in time, write an expression in t in the model's [let] or [flows], "
     "such as where(t < 30, 0.4, 0.1), or change it on set days in [scenarios]"
@@ -29,13 +46,20 @@ def check_undated(
         for item in value if value and not isinstance(value[0], int | float) else ():
             check_undated(name, item, taken_as, dimensions)
     elif _runs_over_time(value, dimensions):
-        cause = "indexed by time, but a parameter or initial state is fixed for the whole run"
         if taken_as is None:
-            raise InputError(f"the values for {name} are {cause}. {_HOW}")
-        warn(
-            f"the values for {name} are {cause}, so they were taken as {taken_as}. {_HOW}. "
-            f"If {taken_as} are meant, pass the bare numbers, as with .to_numpy()"
-        )
+            raise InputError(f"the values for {name} are {_CAUSE}. {_HOW}")
+        warn_dated(name, taken_as, "pass the bare numbers, as with .to_numpy()")
+
+
+def warn_dated(name: str, taken_as: str, remedy: str) -> None:
+    warn(
+        f"the values for {name} are {_CAUSE}, so they were taken as {taken_as}. {_HOW}. "
+        f"If {taken_as} are meant, {remedy}"
+    )
+
+
+def names_time(name: Any) -> bool:
+    return bool(_NAMES_OF_TIME.fullmatch(str(name)))
 
 
 def _runs_over_time(value: Any, dimensions: Collection[str]) -> bool:
@@ -48,7 +72,7 @@ def _runs_over_time(value: Any, dimensions: Collection[str]) -> bool:
         return False
     levels = [axis.get_level_values(i) for axis in axes for i in range(axis.nlevels)]
     names += [level.name for level in levels]
-    return any(_NAMES_OF_TIME.fullmatch(str(n)) for n in names if n not in dimensions) or any(
+    return any(names_time(n) for n in names if n not in dimensions) or any(
         _is_time(level[0]) or level.dtype.kind in "mM" for level in levels if len(level)
     )
 

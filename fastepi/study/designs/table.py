@@ -14,6 +14,7 @@ from ...common.arrays import Array
 from ...common.numbers import is_number
 from ...common.schema import Document, Schema, place_of, validate
 from ...errors import InputError, located, unknown, warn
+from ...model.strata.dated import names_time, warn_dated
 from ...store.reader import StoreReader
 from .base import ANY_SAMPLE, Design, DesignContext
 
@@ -125,7 +126,22 @@ def _read_file(file: str, keys: _TableKeys, context: DesignContext) -> dict[str,
         gaps = np.flatnonzero(np.isnan(columns[name]))
         if len(gaps):
             raise table.error("every member needs a value here", int(gaps[0]), place)
+    _warn_if_dated(table, names)
     return columns
+
+
+def _warn_if_dated(table: Table, used: list[str]) -> None:
+    """A column of times that the design leaves out shows the rows to be a series."""
+    from ...data.dates import readings
+
+    if "member" in table.header:  # from `fastepi query`, where an output may be a day
+        return
+    for place in sorted(set(range(len(table.header))) - set(map(table.find, used))):
+        name, first = table.header[place], table.rows[0][place]
+        if (names_time(name) or readings(first)) and any(r[place] != first for r in table.rows):
+            remedy = f"delete the column {name or place + 1!r}"
+            warn_dated(f"{', '.join(used)} in {table.file}", "members", remedy)
+            return
 
 
 def _read_store(path: str, keys: _TableKeys, context: DesignContext) -> dict[str, Array]:

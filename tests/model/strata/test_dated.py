@@ -74,3 +74,56 @@ def test_studies():
         study(vary={"beta": {"values": dated}}, design={"kind": "grid"})
     with pytest.raises(fastepi.InputError, match=r"scenarios\.a\.set\.beta are indexed by time"):
         study(scenarios={"a": {"set": {"beta": dated}}})
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%m/%d/%y", "%Y/%m/%d", "%d-%m-%Y", "%d.%m.%Y", "%d %b %Y", "%Y-%m", "%G-W%V", "%B %d, %Y",
+     "%d%b%Y", "%b-%y", "%Y%m%d", "%m/%Y", "%a %d %b", "%Y-%m-%dT%H:%M"],
+)  # fmt: skip
+def test_dates_in_any_usual_form(form):
+    with pytest.warns(fastepi.FastepiWarning, match="as members"):
+        fastepi.r0("sir", set={"beta": pd.Series(BETAS, DATES.strftime(form))})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "label", ["0-4", "5-9", "10-14", "65+", "05-09", "0.5-1.5", "2000-2999", "Marion 2", "1 marine"]
+)
+def test_bands_and_names_are_not_dates(label):
+    assert fastepi.r0("sir", set={"beta": pd.Series(BETAS, [label, "b", "c"])}).shape == (3,)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_design_file_whose_rows_are_dated(tmp_path):
+    def study(text, **keys):
+        (file := tmp_path / "b.csv").write_text(text)
+        design = {"kind": "table", "file": str(file), **keys}
+        return fastepi.Study("sir", outputs={"R0": "r0()"}, design=design)
+
+    with pytest.warns(fastepi.FastepiWarning, match="b.csv .* as members.*column 'when'"):
+        study("when,beta\n2020-03-01,0.4\n2020-03-02,0.3\n")
+    with pytest.warns(fastepi.FastepiWarning, match="column 'day'"):
+        study("day,beta\n0,0.4\n1,0.3\n", columns=["beta"])
+    study("ages,date,beta\n0-4,2020-03-01,0.4\n5-9,2020-03-01,0.3\n")
+
+
+@pytest.mark.filterwarnings("error")
+def test_pandas_objects_in_the_wrong_place_get_a_message():
+    keys = {"outputs": {"R0": "r0()"}, "design": {"kind": "grid"}}
+    with pytest.raises(fastepi.InputError, match="indexed by time"):
+        fastepi.Study("sir", vary={"beta": DATED["dates"]}, **keys)
+    with pytest.raises(fastepi.InputError, match="'values'"):
+        fastepi.Study("sir", vary={"beta": pd.Series(BETAS)}, **keys)
+    frame = pd.DataFrame({"beta": BETAS})
+    for call in (
+        lambda: fastepi.simulate("sir", 5, set=frame),
+        lambda: fastepi.r0("sir", set=frame),
+        lambda: fastepi.equilibria("sir", set=frame),
+        lambda: fastepi.load_model("sir").with_values(frame.iloc[0]),
+        lambda: fastepi.Study("sir", vary=frame, **keys),
+        lambda: fastepi.Study("sir", set=frame, r0={}),
+    ):
+        with pytest.raises(fastepi.InputError, match="expected a dictionary"):
+            call()
+    assert fastepi.r0("sir", set=dict(frame)).shape == (3,)
