@@ -118,3 +118,14 @@ def test_a_fractional_power_of_the_infected_has_a_limit_or_is_refused():
     assert fastepi.equilibria(model)[0].eigenvalues == approx([0.2, -0.01])
     with pytest.raises(fastepi.InputError, match="no finite slope"):
         fastepi.r0(endemic("beta * S * I^0.9"))
+
+
+def test_continuation_too_leaves_a_state_that_nothing_fills_at_zero():
+    model = textbook.model(
+        {"beta": 0.3, "nu": 0}, {"S": 0.99, "I": 0.01, "V": 0},
+        "> S: 0.01", "S >: 0.01 * S", "!S > I: where(V > 0, 0.5, 1) * beta * S * I", "I >: 0.1 * I",
+        "S > V: nu * S", "V >: 0.01 * V",
+    )  # fmt: skip
+    diagram = fastepi.bifurcate(model, {"beta": (0.05, 0.5)})
+    assert [(p.value, p.direction) for p in diagram.points] == [(approx(0.1), "forward")]
+    assert [branch.states["I"][-1] for branch in diagram.branches] == approx([0, 0.08])

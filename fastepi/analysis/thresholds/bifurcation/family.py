@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from ....common.arrays import Array, Mask
 from ....expressions.corners import pieces
 from ....expressions.graph import ZERO, Expr, build, evaluate
-from ....expressions.ties import just_inside
 from ....steady.field import Inputs, VectorField, eigenvalues
 from ....steady.search import EquilibriumSearch, real_signs
 
@@ -88,8 +87,7 @@ class Family:
 
     @cached_property
     def _positive_inside(self) -> list[Expr]:
-        tests, states = [build("lt", ZERO, g) for g in self.pieces.guards], self.search.states
-        return just_inside(tests, states, states)
+        return self.search.inputs.inside([build("lt", ZERO, g) for g in self.pieces.guards])
 
     def sides(self, point: Array) -> Array:
         """Which formula each switch follows at a point; at a tie, the one just inside."""
