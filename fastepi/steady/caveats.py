@@ -38,8 +38,7 @@ def is_periodic(exprs: Sequence[Expr]) -> bool:
 def time_notes(inputs: Inputs, time: Expr) -> list[str]:
     """What holding time still leaves out."""
     model, notes, day = inputs.model, [], f"t = {to_text(time)}"
-    zeros = {name: 0.0 for name, x in inputs.values.items() if x == 0 and name not in inputs.varied}
-    rates = substitute(model.derivatives.values(), zeros)
+    rates = substitute(model.derivatives.values(), inputs.zeros)
     if is_periodic(rates):
         notes.append(
             f"rates change with time, and are held at their values at {day}; {NOT_PERIODIC}"

@@ -46,7 +46,7 @@ def closed_form(
         return None
     inputs = ngm.inputs
     if fixed is None:
-        fixed = {n: 0.0 for n, x in inputs.values.items() if x == 0 and n not in inputs.varied}
+        fixed = inputs.zeros
     disease_free = (ngm.at, []) if ngm.at else _disease_free(ngm, fixed)
     if disease_free is None:
         return None

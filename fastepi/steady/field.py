@@ -42,6 +42,11 @@ class Inputs:
         self._plans: dict[tuple[tuple[Expr, ...], tuple[str, ...]], _Plan] = {}
         self.own_row = np.array([[self.values[symbol] for symbol in self.varied]])
 
+    @property
+    def zeros(self) -> dict[str, float]:
+        """The inputs that are 0 in every member."""
+        return {name: 0.0 for name, x in self.values.items() if x == 0 and name not in self.varied}
+
     def inside(self, exprs: Sequence[Expr]) -> list[Expr]:
         """`exprs` as they are to be linearised: with tied switches as they are just inside."""
         states = self.model.structure.states
